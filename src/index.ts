@@ -1,0 +1,2 @@
+export * from "./support/index.js";
+export * from "./bluetooth/index.js";

@@ -1,0 +1,76 @@
+import type { Clock } from "./clock.js";
+
+/** Undoes a registration. */
+export type Release = () => void;
+
+/**
+ * Something that ends once, for a reason: a session, a link, an operation.
+ * An `AbortSignal` would do, but making one costs more than a whole command may.
+ */
+export class Lifetime {
+  #reason: Error | undefined;
+  #listeners: Set<(reason: Error) => void> | undefined;
+
+  /** Why it ended; `undefined` while it lasts. */
+  get reason(): Error | undefined {
+    return this.#reason;
+  }
+
+  hasEnded(): boolean {
+    return this.#reason !== undefined;
+  }
+
+  throwIfEnded(): void {
+    if (this.#reason) throw this.#reason;
+  }
+
+  end(reason: Error): void {
+    if (this.#reason) return;
+    this.#reason = reason;
+    for (const listener of this.#listeners ?? []) listener(reason);
+    this.#listeners = undefined;
+  }
+
+  /** Calls `listener` when this ends, or at once if it has. */
+  onEnd(listener: (reason: Error) => void): Release {
+    if (this.#reason) listener(this.#reason);
+    else (this.#listeners ??= new Set()).add(listener);
+    return () => this.#listeners?.delete(listener);
+  }
+
+  /** A lifetime that ends with this one at the latest. */
+  child(): Lifetime {
+    const child = new Lifetime();
+    child.onEnd(this.onEnd((reason) => child.end(reason)));
+    return child;
+  }
+
+  /**
+   * Waits for something, or rejects when this ends. `listen` runs at once, and what it returns runs afterwards either
+   * way. The promise may be left unawaited, as happens when the command that should have caused the event fails.
+   */
+  until<T>(listen: (resolve: (value: T) => void, reject: (error: Error) => void) => Release | undefined): Promise<T> {
+    const releases: (Release | undefined)[] = [];
+    const promise = new Promise<T>((resolve, reject) => {
+      releases.push(this.onEnd(reject));
+      if (!this.#reason) releases.push(listen(resolve, reject));
+    });
+    const releaseAll = (): void => releases.forEach((release) => release?.());
+    promise.then(releaseAll, releaseAll);
+    return promise;
+  }
+
+  /** `work`'s outcome, unless this ends first. */
+  race<T>(work: PromiseLike<T>): Promise<T> {
+    // Observed even when this has ended already, or its failure would be an unhandled rejection.
+    work.then(undefined, () => undefined);
+    return this.until((resolve, reject) => void work.then(resolve, reject));
+  }
+
+  sleep(clock: Clock, ms: number): Promise<void> {
+    return this.until((resolve: () => void) => {
+      const timer = clock.after(ms, resolve);
+      return () => timer.cancel();
+    });
+  }
+}

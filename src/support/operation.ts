@@ -1,0 +1,63 @@
+import type { Clock, Timer } from "./clock.js";
+import { BleError, TimeoutError } from "./errors.js";
+import { Lifetime } from "./lifetime.js";
+
+/** Completes the sentence "trying to …". A function, where building the text on every call would cost. */
+export type Attempt = string | (() => string);
+
+// One object for every operation that runs to its end, since an Error's stack trace is dear.
+const FINISHED = new BleError("CANCELLED", "The operation has already finished.");
+
+/** The inside of a `Waitable`. It ends when the Waitable settles, for whatever reason. */
+export class Operation extends Lifetime {
+  /** Supplies the remedy for a timeout, or what was seen meanwhile. */
+  explainTimeout: (() => string) | undefined;
+  readonly #clock: Clock;
+  readonly #attempt: Attempt;
+  #timer: Timer | undefined;
+  #callerSetLimit = false;
+
+  constructor(clock: Clock, attempt: Attempt) {
+    super();
+    this.#clock = clock;
+    this.#attempt = attempt;
+  }
+
+  get attempt(): string {
+    return typeof this.#attempt === "string" ? this.#attempt : this.#attempt();
+  }
+
+  /** Starts the default timeout afresh, unless the caller chose one. Queued work calls it when its turn comes. */
+  limit(ms: number): void {
+    if (!this.#callerSetLimit) this.#arm(ms);
+  }
+
+  limitByCaller(ms: number): void {
+    this.#callerSetLimit = true;
+    this.#arm(ms);
+  }
+
+  /** Runs `stop` if this is cut short: by a timeout, by cancelling, or by the end of what it belongs to. */
+  onAbort(stop: (reason: Error) => void): void {
+    this.onEnd((reason) => {
+      if (reason !== FINISHED) stop(reason);
+    });
+  }
+
+  finish(): void {
+    this.end(FINISHED);
+  }
+
+  override end(reason: Error): void {
+    this.#timer?.cancel();
+    super.end(reason);
+  }
+
+  #arm(ms: number): void {
+    this.#timer?.cancel();
+    if (this.hasEnded() || ms === Infinity) return;
+    this.#timer = this.#clock.after(ms, () => {
+      this.end(new TimeoutError(this.attempt, ms, { remedy: this.explainTimeout?.() }));
+    });
+  }
+}

@@ -1,0 +1,126 @@
+import type { Clock } from "./clock.js";
+import { BleError, hasCode, toError } from "./errors.js";
+import { Lifetime } from "./lifetime.js";
+import { createLog, type Log } from "./log.js";
+import { Operation, type Attempt } from "./operation.js";
+import { Waitable, type WaitableSetup } from "./waitable.js";
+
+export interface RunOptions {
+  /** The default timeout, counting from the call. Without one, the body must be bounded by other means. */
+  timeoutMs?: number;
+  /** What the operation belongs to, and fails with. The session unless given. */
+  lifetime?: Lifetime;
+}
+
+/** What every object of one device shares: its time, its name, where its errors go, and how long things last. */
+export class Runtime {
+  readonly clock: Clock;
+  /** The dongle, as logs and errors call it. */
+  name: string;
+  /** Offers an error to the user's listeners. False if there are none. */
+  errorSink: (error: Error) => boolean = () => false;
+  /** For operations that need no open device, or that watch their own end. */
+  readonly forever = new Lifetime();
+
+  #session = new Lifetime();
+  #waits = new Lifetime();
+  #untilClose = new Lifetime();
+
+  constructor(name: string, clock: Clock) {
+    this.name = name;
+    this.clock = clock;
+    this.#session.end(this.#notOpen());
+  }
+
+  /** From open until close or loss. Operations and links end with it; outside one they fail at once. */
+  get session(): Lifetime {
+    return this.#session;
+  }
+
+  /** For waiting on events. It also spans the time before open, and ends after a session's last events. */
+  get waits(): Lifetime {
+    return this.#waits;
+  }
+
+  /** Like `waits`, but it survives a loss that the device will recover from. */
+  get untilClose(): Lifetime {
+    return this.#untilClose;
+  }
+
+  beginSession(): void {
+    this.#session = new Lifetime();
+  }
+
+  /** Fails what is pending, lets `announce` raise the last events, then ends the waits that those did not settle. */
+  endSession(reason: BleError, { final, announce }: { final: boolean; announce?: () => void }): void {
+    const [waits, untilClose] = [this.#waits, this.#untilClose];
+    this.#session.end(reason);
+    if (reason.code === "CLOSED") {
+      // A call made after close is a mistake to report, unlike one that close interrupted.
+      this.#session = new Lifetime();
+      this.#session.end(this.#notOpen());
+    }
+    announce?.();
+    this.#waits = new Lifetime();
+    waits.end(reason);
+    if (!final) return;
+    this.#untilClose = new Lifetime();
+    untilClose.end(reason);
+  }
+
+  log(area: string): Log {
+    return createLog(area, () => this.name);
+  }
+
+  /** Starts `body` at once. Whatever it throws becomes the Waitable's rejection. */
+  run<T>(attempt: Attempt, options: RunOptions, body: (operation: Operation) => T | PromiseLike<T>): Waitable<T> {
+    return new Waitable(this.prepare(attempt, options, body));
+  }
+
+  /** What `run` hands to the constructor, for subclasses of `Waitable`. */
+  prepare<T>(attempt: Attempt, options: RunOptions, body: WaitableSetup<T>["body"]): WaitableSetup<T> {
+    const operation = new Operation(this.clock, attempt);
+    operation.onEnd((options.lifetime ?? this.#session).onEnd((reason) => operation.end(reason)));
+    if (options.timeoutMs !== undefined) operation.limit(options.timeoutMs);
+    return { operation, body, reportUnobserved: this.report };
+  }
+
+  /** Hands an error that no caller will see to `device.onError`, or failing that to the process. */
+  readonly report = (thrown: unknown): void => {
+    const error = toError(thrown);
+    if (!this.errorSink(error)) throwUncaught(error);
+  };
+
+  /** Calls a user's handler so that its failure, sync or async, is reported and harms nothing else. */
+  guard(handler: () => unknown): void {
+    try {
+      const result = handler();
+      if (result instanceof Promise) result.then(undefined, this.#reportUnlessUserCaused);
+    } catch (error) {
+      this.#reportUnlessUserCaused(error);
+    }
+  }
+
+  /** Follows work that the driver started by itself. The link or the dongle going away under it is no error. */
+  background(work: PromiseLike<unknown>): void {
+    work.then(undefined, (error: unknown) => {
+      if (!hasCode(error, "CANCELLED", "CLOSED", "NOT_OPEN", "DISCONNECTED", "DONGLE_LOST")) this.report(error);
+    });
+  }
+
+  readonly #reportUnlessUserCaused = (error: unknown): void => {
+    if (!hasCode(error, "CANCELLED", "CLOSED")) this.report(error);
+  };
+
+  #notOpen(): BleError {
+    return new BleError("NOT_OPEN", `The device on ${this.name} is not open.`, {
+      remedy: "Call `await device.open()` first.",
+    });
+  }
+}
+
+export function throwUncaught(error: unknown): void {
+  process.nextTick(() => {
+    throw error;
+  });
+}
