@@ -4,3 +4,30 @@ export { GattError, type GattErrorOptions } from "./gatt-error.js";
 export type { HciStatusName } from "./hci-status.js";
 export type { Phy, Role, SecurityLevel } from "./terms.js";
 export { Uuid, type UuidLike } from "./uuid.js";
+export { AdvertisingData, type AdvertisingPayloads, type SpreadOptions } from "./advertising/advertising-data.js";
+export type {
+  AltBeacon,
+  Beacon,
+  BeaconInput,
+  EddystoneTlm,
+  EddystoneUid,
+  EddystoneUrl,
+  IBeacon,
+} from "./advertising/beacon.js";
+export {
+  estimateDistance,
+  type DistanceEstimate,
+  type DistanceOptions,
+  type ProximityZone,
+} from "./advertising/distance.js";
+export {
+  AdvertisingFlags,
+  type AdvertisedRole,
+  type AdvertisingFields,
+  type ConnectionIntervalRange,
+  type ManufacturerData,
+  type ServiceData,
+} from "./advertising/fields.js";
+export type { AdvertisingJson } from "./advertising/json.js";
+export type { AdvertisingRecord } from "./advertising/records.js";
+export type { ValueCodec } from "./values/value-codec.js";

@@ -1,0 +1,214 @@
+import { inspect, type InspectOptions } from "node:util";
+import { sameBytes, toBuffer, type BytesLike } from "../../support/bytes.js";
+import { checkOptions, integer } from "../../support/checks.js";
+import { printable } from "../../support/text.js";
+import { Uuid, type UuidLike } from "../uuid.js";
+import type { Beacon } from "./beacon.js";
+import { encodeFields } from "./encode.js";
+import type { AdvertisedRole, AdvertisingFields, ConnectionIntervalRange } from "./fields.js";
+import type { ManufacturerData, ServiceData } from "./fields.js";
+import { payloadJson, withoutEmpty, type AdvertisingJson } from "./json.js";
+import { ParsedPayload } from "./parse.js";
+import { joinRecords, LEGACY_PAYLOAD_LENGTH, splitRecords, type AdvertisingRecord } from "./records.js";
+import { spreadRecords } from "./spread.js";
+
+/** The optional parts of {@link AdvertisingData.spread}. */
+export interface SpreadOptions {
+  /** The bytes that each packet may hold. Default 31, the limit of legacy advertising. */
+  maxLength?: number;
+}
+
+/** The two payloads to give to `advertiser.setAdvertiseData`. */
+export interface AdvertisingPayloads {
+  /** What every scanner sees. */
+  readonly advertiseData: AdvertisingData;
+  /** What only active scanners see. Empty if everything fits in the advertisement. */
+  readonly scanResponse: AdvertisingData;
+}
+
+/** The most that the specification allows an extended advertisement. */
+const MAX_PAYLOAD_LENGTH = 1650;
+const NO_PACKETS: readonly Buffer[] = [];
+
+/** The payload of an advertisement or scan response. It never changes, and is parsed when a field is first read. */
+export class AdvertisingData {
+  /**
+   * An ordinary property, so that a test's deep comparison tells two payloads apart.
+   * @internal
+   */
+  private packets: readonly Buffer[];
+  #cache: ParsedPayload | undefined;
+
+  /** Builds a payload. The advertiser checks its length, since the limit depends on the kind of advertising. */
+  constructor(fields?: AdvertisingFields) {
+    this.packets = fields === undefined ? NO_PACKETS : [joinRecords(encodeFields(fields))];
+  }
+
+  /** Keeps a copy of the bytes, whatever they are. Damage never throws: it sets {@link AdvertisingData.malformed}. */
+  static fromBytes(bytes: Exclude<BytesLike, string>): AdvertisingData {
+    return AdvertisingData.#ofPackets([toBuffer(bytes, "An advertising payload")]);
+  }
+
+  /** One view of two packets. Lists hold the entries of both, and damage to one hides nothing of the other. */
+  static merge(advertisement: AdvertisingData, scanResponse: AdvertisingData | undefined): AdvertisingData {
+    if (!scanResponse) return advertisement;
+    return AdvertisingData.#ofPackets([...advertisement.packets, ...scanResponse.packets]);
+  }
+
+  /**
+   * Fills the advertisement and puts the rest in the scan response. Flags and beacons stay in the advertisement, and
+   * nothing is shortened or repeated. Throws `LIMIT_EXCEEDED`, with each field's size, if no arrangement fits.
+   */
+  static spread(fields: AdvertisingFields, options: SpreadOptions = {}): AdvertisingPayloads {
+    checkOptions<SpreadOptions>("AdvertisingData.spread", options, { maxLength: integer(3, MAX_PAYLOAD_LENGTH) });
+    const placement = spreadRecords(encodeFields(fields), options.maxLength ?? LEGACY_PAYLOAD_LENGTH);
+    return {
+      advertiseData: AdvertisingData.#ofPackets([joinRecords(placement.advertisement)]),
+      scanResponse: AdvertisingData.#ofPackets([joinRecords(placement.scanResponse)]),
+    };
+  }
+
+  static #ofPackets(packets: readonly Buffer[]): AdvertisingData {
+    const data = new this();
+    data.packets = packets;
+    return data;
+  }
+
+  get #parsed(): ParsedPayload {
+    return (this.#cache ??= new ParsedPayload(this.packets));
+  }
+
+  /** The bits of `AdvertisingFlags`. */
+  get flags(): number | undefined {
+    return this.#parsed.flags;
+  }
+
+  /** The complete name, or else the shortened one. Bad UTF-8 becomes U+FFFD. It may hold control characters. */
+  get localName(): string | undefined {
+    return this.#parsed.completeName ?? this.#parsed.shortName;
+  }
+
+  /** Whether there is a name and it is not marked as shortened. */
+  get localNameComplete(): boolean {
+    return this.#parsed.completeName !== undefined;
+  }
+
+  /** The listed services of every size, in packet order. */
+  get serviceUuids(): readonly Uuid[] {
+    return this.#parsed.serviceUuids;
+  }
+
+  /** `false` if any list of services is marked as incomplete. */
+  get serviceUuidsComplete(): boolean {
+    return this.#parsed.serviceUuidsComplete;
+  }
+
+  /** Services that the device would like a central to have. */
+  get solicitedUuids(): readonly Uuid[] {
+    return this.#parsed.solicitedUuids;
+  }
+
+  /** Every block in packet order; a UUID may repeat. */
+  get serviceData(): readonly ServiceData[] {
+    return this.#parsed.serviceData;
+  }
+
+  /** Every block in packet order; a company may repeat. */
+  get manufacturerData(): readonly ManufacturerData[] {
+    return this.#parsed.manufacturerData;
+  }
+
+  /** The transmit power that the device announces, in dBm. */
+  get txPower(): number | undefined {
+    return this.#parsed.txPower;
+  }
+
+  /** The kind of device; `appearanceName` puts it in words. */
+  get appearance(): number | undefined {
+    return this.#parsed.appearance;
+  }
+
+  /** The connection intervals that the device would like. */
+  get connectionIntervalRange(): ConnectionIntervalRange | undefined {
+    return this.#parsed.connectionIntervalRange;
+  }
+
+  /** The advertising interval that the device announces. */
+  get advertisingIntervalMs(): number | undefined {
+    return this.#parsed.advertisingIntervalMs;
+  }
+
+  /** The URI, if its scheme is `http:`, `https:` or spelled out. Any other is in `records`. */
+  get uri(): string | undefined {
+    return this.#parsed.uri;
+  }
+
+  /** The roles that the device can take. */
+  get role(): AdvertisedRole | undefined {
+    return this.#parsed.role;
+  }
+
+  /** The first beacon frame. Its bytes are also in `manufacturerData` or `serviceData`. */
+  get beacon(): Beacon | undefined {
+    return this.#parsed.beacon;
+  }
+
+  /** Every whole structure in packet order, of known type or not. */
+  get records(): readonly AdvertisingRecord[] {
+    return this.#parsed.records;
+  }
+
+  /** Whether a length ran past the end, a UUID list had bytes left over, or a block was too short for its id. */
+  get malformed(): boolean {
+    return this.#parsed.malformed;
+  }
+
+  /** The length of `toBytes()`. */
+  get byteLength(): number {
+    return this.#bytes().length;
+  }
+
+  /** Whether `serviceUuids` holds this UUID, however it is spelled. */
+  hasService(uuid: UuidLike): boolean {
+    const wanted = Uuid.from(uuid);
+    return this.serviceUuids.some((listed) => listed.equals(wanted));
+  }
+
+  /** Whether both have the same bytes. */
+  equals(other: AdvertisingData): boolean {
+    return sameBytes(this.#bytes(), other.#bytes());
+  }
+
+  /** A copy of the bytes as built or received, padding and damage included. Of a merged view, its whole records. */
+  toBytes(): Buffer {
+    return Buffer.from(this.#bytes());
+  }
+
+  /** The main fields as plain data. */
+  toJSON(): AdvertisingJson {
+    return payloadJson(this.#parsed);
+  }
+
+  /** @internal */
+  [inspect.custom](_depth: number, options: InspectOptions): string {
+    const { localName, solicitedUuids, connectionIntervalRange, advertisingIntervalMs, role, uri } = this;
+    const fields = withoutEmpty({
+      ...this.toJSON(),
+      localName: localName && printable(localName),
+      solicitedUuids: solicitedUuids.map(String),
+      connectionIntervalRange,
+      advertisingIntervalMs,
+      role,
+      uri: uri && printable(uri),
+    });
+    return `AdvertisingData ${inspect(fields, { ...options, depth: 2 })}`;
+  }
+
+  #bytes(): Buffer {
+    const [first] = this.packets;
+    if (first && this.packets.length === 1) return first;
+    const records: AdvertisingRecord[] = [];
+    for (const packet of this.packets) splitRecords(packet, records);
+    return joinRecords(records);
+  }
+}

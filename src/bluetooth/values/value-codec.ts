@@ -1,0 +1,7 @@
+/** Turns a characteristic's bytes into a typed value and back. `codecs` holds the common ones. */
+export interface ValueCodec<T> {
+  /** Throws `INVALID_ARGUMENT` if the value does not fit the format. */
+  encode(value: T): Uint8Array;
+  /** Throws `MALFORMED_DATA` if the bytes do not fit the format. */
+  decode(bytes: Uint8Array): T;
+}
