@@ -31,3 +31,11 @@ export {
 export type { AdvertisingJson } from "./advertising/json.js";
 export type { AdvertisingRecord } from "./advertising/records.js";
 export type { ValueCodec } from "./values/value-codec.js";
+export { unitName, unitSymbol } from "./names/units.js";
+export { codecs } from "./values/codecs.js";
+export type { DateTime } from "./values/date-time.js";
+export { decodeByFormat, type FormattedValue } from "./values/decode-by-format.js";
+export type { FieldCodec, RecordValue } from "./values/field-codec.js";
+export type { PresentationFormat, PresentationFormatInput, ValueFormat } from "./values/presentation-format.js";
+export { ValueReader } from "./values/value-reader.js";
+export { ValueWriter } from "./values/value-writer.js";
