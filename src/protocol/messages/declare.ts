@@ -33,8 +33,7 @@ export function command(ids: Ids, args: Struct<unknown>, outputs: Struct<unknown
 
 /** Every event starts with a connection handle, even one that concerns no link. */
 export function event<Body>(id: number, body: Struct<Body>): EventLayout<{ connHandle: number } & Body> {
-  // The compiler cannot flatten an intersection with a type parameter, though the two are the same.
-  return { ids: id, fields: struct({ connHandle: u16 }, body) as Codec<{ connHandle: number } & Body> };
+  return { ids: id, fields: struct({ connHandle: u16 }, body) };
 }
 
 export function idIn(api: ApiVersion, { ids }: { ids: Ids }): number {

@@ -1,0 +1,140 @@
+import type { Address } from "../bluetooth/address.js";
+import { HciStatus } from "../bluetooth/hci-status.js";
+import { DEFAULT_ATT_MTU, type Role } from "../bluetooth/terms.js";
+import type { WireConnParams } from "../protocol/messages/gap-structs.js";
+import { Result } from "../protocol/results.js";
+import { isResult } from "../softdevice/errors.js";
+import { EventRouter } from "../softdevice/event-router.js";
+import type { ArgsOf, Command, DongleEvent, Event, FieldsOf, OutputsOf, ResponseOf } from "../softdevice/messages.js";
+import { outputsOf, type SoftDevice } from "../softdevice/softdevice.js";
+import { addressFromWire } from "../softdevice/wire.js";
+import { BleError } from "../support/errors.js";
+import type { Lifetime, Release } from "../support/lifetime.js";
+import type { Runtime } from "../support/runtime.js";
+import { Signal } from "../support/signal.js";
+import { TaskQueue } from "../support/task-queue.js";
+import { DisconnectedError } from "./disconnected-error.js";
+import { LinkSecurity } from "./link-security.js";
+import type { LinkedPeer } from "./peer-type.js";
+
+const CENTRAL_ROLE = 2;
+/** DISCONNECTED is already in the dongle's queue when a handle is refused, so this is only a guard against hanging. */
+const DISCONNECT_EVENT_WAIT_MS = 10_000;
+
+/** A command's arguments without the handle, which the connection fills in. */
+export type LinkArgs<Name extends Command> =
+  ArgsOf<Name> extends infer Args ? (Args extends { connHandle: number } ? Omit<Args, "connHandle"> : never) : never;
+
+/** One link, for its lifetime. The SoftDevice reuses handles at once; these objects are never reused. */
+export class Connection {
+  readonly runtime: Runtime;
+  readonly softDevice: SoftDevice;
+  readonly handle: number;
+  /** Our role. */
+  readonly role: Role;
+  /** As the dongle reported it, which may be a private address. */
+  readonly peerAddress: Address;
+  /** The object that users know this link by. */
+  readonly peer: LinkedPeer;
+  /** Ends with a `DisconnectedError`, or with the session. */
+  readonly lifetime: Lifetime;
+  /** Ends with the link, or before it when an ATT timeout has killed GATT on it. */
+  readonly attLifetime: Lifetime;
+  /** A GATT client has one request at a time. A task keeps its turn until the response, even if its caller left. */
+  readonly attRequests = new TaskQueue();
+  /** Data length, PHY, parameters and encryption, one at a time: some peers mishandle overlaps. */
+  readonly procedures = new TaskQueue();
+  readonly security = new LinkSecurity();
+  /** Emitted before the listeners of each event. Anything but a disconnection shows that the peer is there. */
+  readonly onAnyEvent = new Signal<Event>();
+
+  params: WireConnParams;
+  mtu: number = DEFAULT_ATT_MTU;
+  /** Set while an MTU exchange runs, during which the SoftDevice refuses notifications. It never rejects. */
+  mtuExchange: Promise<void> | undefined;
+  /** True once we have asked to disconnect. */
+  closing = false;
+
+  readonly #events = new EventRouter();
+
+  constructor(runtime: Runtime, softDevice: SoftDevice, connected: FieldsOf<"gapConnected">, peer: LinkedPeer) {
+    this.runtime = runtime;
+    this.softDevice = softDevice;
+    this.handle = connected.connHandle;
+    this.role = roleIn(connected);
+    this.peerAddress = addressFromWire(connected.peerAddr);
+    this.params = connected.connParams;
+    this.peer = peer;
+    this.lifetime = runtime.session.child();
+    this.attLifetime = this.lifetime.child();
+    this.on("gattcTimeout", () => this.#attTimedOut("answer a GATT request"));
+    this.on("gattsTimeout", () => this.#attTimedOut("finish a GATT procedure with our server"));
+  }
+
+  /** Listens to this link's events. Listeners go with the link, so releasing them is optional. */
+  on<Name extends Event>(name: Name, listener: (fields: FieldsOf<Name>) => void): Release {
+    return this.#events.on(name, listener);
+  }
+
+  /** The next such event. Call it before sending the command that causes it. `lifetime` must end with the link. */
+  next<Name extends Event>(name: Name, lifetime: Lifetime): Promise<FieldsOf<Name>> {
+    return lifetime.until((resolve) => this.on(name, resolve));
+  }
+
+  /** Throws a `SoftDeviceError` unless the result is 0, or the link's own error if it has ended. */
+  async call<Name extends Command>(name: Name, args: LinkArgs<Name>, lifetime?: Lifetime): Promise<OutputsOf<Name>> {
+    return outputsOf(this.softDevice.api, name, await this.request(name, args, lifetime));
+  }
+
+  /** Like `call`, but leaves other results to the caller. Never sent once `lifetime`, which ends with the link, has. */
+  async request<Name extends Command>(
+    name: Name,
+    args: LinkArgs<Name>,
+    lifetime: Lifetime = this.lifetime,
+  ): Promise<ResponseOf<Name>> {
+    // LinkArgs is exactly ArgsOf less this key, which the compiler cannot see for a type parameter.
+    const withHandle = { connHandle: this.handle, ...args } as ArgsOf<Name>;
+    const response = await this.softDevice.request(name, withHandle, lifetime);
+    const { result }: { result: number } = response;
+    // Responses overtake events, so the reason for a refusal may still be on its way.
+    if (result === Result.INVALID_CONN_HANDLE || (result === Result.INVALID_STATE && this.closing)) {
+      await this.lifetime.sleep(this.runtime.clock, DISCONNECT_EVENT_WAIT_MS);
+    }
+    return response;
+  }
+
+  /** Sends the answer that an event demands. INVALID_STATE means that the question has lapsed, which is no error. */
+  answer<Name extends Command>(name: Name, args: LinkArgs<Name>): void {
+    this.runtime.background(
+      this.call(name, args).catch((error: unknown) => {
+        if (!isResult(error, "INVALID_STATE", "TIMEOUT")) throw error;
+      }),
+    );
+  }
+
+  /** Starts to disconnect, if that is not under way. The link has ended when `lifetime` has. */
+  disconnect(hciStatusCode: number = HciStatus.remoteUserTerminated): void {
+    if (this.closing) return;
+    this.closing = true;
+    this.answer("gapDisconnect", { hciStatusCode });
+  }
+
+  /** Takes each event that carries this link's handle. */
+  receive(event: Exclude<DongleEvent, { name: "unknown" }>): void {
+    this.onAnyEvent.emit(event.name);
+    this.#events.route(event);
+    if (event.name === "gapDisconnected") {
+      this.lifetime.end(new DisconnectedError(String(this.peerAddress), event.fields.reason));
+    }
+  }
+
+  #attTimedOut(attempt: string): void {
+    const message = `${String(this.peerAddress)} did not ${attempt} within 30 s, which ends GATT on a link.`;
+    this.attLifetime.end(new BleError("GATT_TIMEOUT", message, { remedy: "The link is being closed; connect again." }));
+    this.disconnect();
+  }
+}
+
+export function roleIn(connected: FieldsOf<"gapConnected">): Role {
+  return connected.role === CENTRAL_ROLE ? "central" : "peripheral";
+}

@@ -1,0 +1,63 @@
+import type { Lifetime } from "../support/lifetime.js";
+import type { Attempt, Operation } from "../support/operation.js";
+import type { RunOptions } from "../support/runtime.js";
+import { Signal } from "../support/signal.js";
+import type { Waitable } from "../support/waitable.js";
+import type { Connection } from "./connection.js";
+import { DisconnectedError } from "./disconnected-error.js";
+import type { Host } from "./host.js";
+import type { LinkedPeer } from "./peer-type.js";
+
+/** The link that a `Peer` stands for. `device.client` has one after another; every other peer has exactly one. */
+export class LinkSlot {
+  readonly host: Host;
+  /** Emitted for each link before users hear of it, and before any of its events. */
+  readonly onAttach = new Signal<Connection>();
+  readonly #peer: () => LinkedPeer;
+  #last: Connection | undefined;
+
+  constructor(host: Host, peer: () => LinkedPeer) {
+    this.host = host;
+    this.#peer = peer;
+  }
+
+  /** Not to be used while the peer is being constructed. */
+  get peer(): LinkedPeer {
+    return this.#peer();
+  }
+
+  /** The present link, or the one that ended last. */
+  get last(): Connection | undefined {
+    return this.#last;
+  }
+
+  get current(): Connection | undefined {
+    return this.#last?.lifetime.hasEnded() ? undefined : this.#last;
+  }
+
+  /** What waiting for this peer's events ends with: its link, or for a client that is yet to connect, the device. */
+  get waits(): Lifetime {
+    return this.current?.lifetime ?? (this.#last?.role === "central" ? this.#last.lifetime : this.host.runtime.waits);
+  }
+
+  attach(connection: Connection): void {
+    this.#last = connection;
+    this.onAttach.emit(connection);
+  }
+
+  /** Runs an operation that needs the link, and ends with it. Without one, it rejects with why there is none. */
+  run<T>(
+    attempt: Attempt,
+    options: Omit<RunOptions, "lifetime">,
+    body: (operation: Operation, connection: Connection) => T | PromiseLike<T>,
+  ): Waitable<T> {
+    const connection = this.current;
+    return this.host.runtime.run(attempt, { ...options, lifetime: connection?.lifetime }, (operation) => {
+      if (connection) return body(operation, connection);
+      const reason = this.#last?.lifetime.reason;
+      throw reason instanceof DisconnectedError
+        ? reason
+        : new DisconnectedError(String(this.#last?.peerAddress ?? "a client"));
+    });
+  }
+}
