@@ -39,3 +39,6 @@ export type { FieldCodec, RecordValue } from "./values/field-codec.js";
 export type { PresentationFormat, PresentationFormatInput, ValueFormat } from "./values/presentation-format.js";
 export { ValueReader } from "./values/value-reader.js";
 export { ValueWriter } from "./values/value-writer.js";
+export { appearanceName } from "./names/appearances.js";
+export { companyName } from "./names/companies.js";
+export { uuidName } from "./names/uuid-names.js";
