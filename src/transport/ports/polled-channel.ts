@@ -1,0 +1,106 @@
+import { readSync, writeSync } from "node:fs";
+import { systemClock, type Timer } from "../../support/clock.js";
+import { systemCode, toError } from "../../support/errors.js";
+import { MAX_UNSENT_BYTES, NOT_READING, type Channel, type ChannelListener } from "./channel.js";
+
+/** What serialport's Linux and macOS bindings return from `open`. */
+export interface PolledPort {
+  readonly fd: number | null;
+  readonly poller: {
+    on(event: "readable", listener: (error: Error | null) => void): unknown;
+    poll(events: number): void;
+  };
+  flush(): Promise<void>;
+  close(): Promise<void>;
+}
+
+const UV_READABLE = 1;
+/** A timer, because the poller cannot be made to forget a wish to write, nor watch both directions reliably. */
+const WRITE_RETRY_MS = 2;
+const UNPLUGGED = "the port was unplugged or closed";
+
+/**
+ * A serial port on Linux and macOS. serialport's stream goes through the thread pool for every read and write, and
+ * spins when a vanished port reads as empty; its poller with non-blocking calls does neither.
+ */
+export class PolledChannel implements Channel {
+  readonly #port: PolledPort;
+  readonly #fd: number;
+  readonly #input = Buffer.allocUnsafeSlow(4096);
+  #listener: ChannelListener | undefined;
+  #unsent: Uint8Array | undefined;
+  #retry: Timer | undefined;
+  #usable = true;
+
+  constructor(port: PolledPort, fd: number) {
+    this.#port = port;
+    this.#fd = fd;
+  }
+
+  start(listener: ChannelListener): void {
+    this.#listener = listener;
+    this.#port.poller.on("readable", (error) => (error ? this.#fail(UNPLUGGED) : this.#read()));
+    this.#read();
+  }
+
+  write(bytes: Uint8Array): void {
+    if (!this.#usable) return;
+    if (!this.#unsent) this.#writeNow(bytes);
+    else if (this.#unsent.length > MAX_UNSENT_BYTES) this.#fail(NOT_READING);
+    else this.#unsent = Buffer.concat([this.#unsent, bytes]);
+  }
+
+  async close(): Promise<void> {
+    this.#listener = undefined;
+    this.#stop();
+    // Without the flush, Linux waits up to 30 s for output that the device will not take. Both fail if it is gone.
+    await this.#port.flush().catch(() => undefined);
+    await this.#port.close().catch(() => undefined);
+  }
+
+  #read(): void {
+    if (!this.#usable) return;
+    let length = 0;
+    try {
+      this.#port.poller.poll(UV_READABLE);
+      length = readSync(this.#fd, this.#input, 0, this.#input.length, null);
+      if (length === 0) this.#fail(UNPLUGGED);
+    } catch (error) {
+      this.#failUnlessTransient(error);
+    }
+    if (length > 0) this.#listener?.data(this.#input.subarray(0, length));
+  }
+
+  #writeNow(bytes: Uint8Array): void {
+    let written = 0;
+    try {
+      written = writeSync(this.#fd, bytes);
+    } catch (error) {
+      this.#failUnlessTransient(error);
+    }
+    if (written === bytes.length || !this.#usable) return;
+    this.#unsent = bytes.subarray(written);
+    this.#retry = systemClock.after(WRITE_RETRY_MS, () => {
+      const unsent = this.#unsent;
+      this.#unsent = undefined;
+      if (unsent) this.#writeNow(unsent);
+    });
+  }
+
+  #failUnlessTransient(error: unknown): void {
+    const code = systemCode(error);
+    if (code === "EAGAIN" || code === "EINTR") return;
+    this.#fail(code === "EIO" || code === "ENXIO" || code === "ENODEV" ? UNPLUGGED : toError(error).message);
+  }
+
+  #fail(detail: string): void {
+    if (!this.#usable) return;
+    this.#stop();
+    queueMicrotask(() => this.#listener?.closed(detail));
+  }
+
+  #stop(): void {
+    this.#usable = false;
+    this.#retry?.cancel();
+  }
+}
