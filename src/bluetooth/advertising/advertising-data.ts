@@ -1,6 +1,6 @@
 import { inspect, type InspectOptions } from "node:util";
 import { sameBytes, toBuffer, type BytesLike } from "../../support/bytes.js";
-import { checkOptions, integer } from "../../support/checks.js";
+import { checkOptions, expecting, integer } from "../../support/checks.js";
 import { printable } from "../../support/text.js";
 import { Uuid, type UuidLike } from "../uuid.js";
 import type { Beacon } from "./beacon.js";
@@ -29,6 +29,8 @@ export interface AdvertisingPayloads {
 /** The most that the specification allows an extended advertisement. */
 const MAX_PAYLOAD_LENGTH = 1650;
 const NO_PACKETS: readonly Buffer[] = [];
+/** A string here is nearly always hex digits, which would parse as nonsense if taken for UTF-8. */
+const notText = expecting('bytes, such as Buffer.from(digits, "hex")', (value) => typeof value !== "string");
 
 /** The payload of an advertisement or scan response. It never changes, and is parsed when a field is first read. */
 export class AdvertisingData {
@@ -46,6 +48,7 @@ export class AdvertisingData {
 
   /** Keeps a copy of the bytes, whatever they are. Damage never throws: it sets {@link AdvertisingData.malformed}. */
   static fromBytes(bytes: Exclude<BytesLike, string>): AdvertisingData {
+    notText(bytes, "An advertising payload");
     return AdvertisingData.#ofPackets([toBuffer(bytes, "An advertising payload")]);
   }
 

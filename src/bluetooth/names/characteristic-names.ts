@@ -39,7 +39,7 @@ export const CHARACTERISTIC_NAMES = `
 2a99 Database Change Increment | 2a9a User Index | 2a9b Body Composition Feature | 2a9c Body Composition Measurement
 2a9d Weight Measurement | 2a9e Weight Scale Feature | 2a9f User Control Point | 2aa0 Magnetic Flux Density - 2D
 2aa1 Magnetic Flux Density - 3D | 2aa2 Language | 2aa3 Barometric Pressure Trend | 2aa4 Bond Management Control Point
-2aa5 Bond Management Features | 2aa6 Central Address Resolution | 2aa7 CGM Measurement | 2aa8 CGM Feature
+2aa5 Bond Management Feature | 2aa6 Central Address Resolution | 2aa7 CGM Measurement | 2aa8 CGM Feature
 2aa9 CGM Status | 2aaa CGM Session Start Time | 2aab CGM Session Run Time | 2aac CGM Specific Ops Control Point
 2aad Indoor Positioning Configuration | 2aae Latitude | 2aaf Longitude | 2ab0 Local North Coordinate
 2ab1 Local East Coordinate | 2ab2 Floor Number | 2ab3 Altitude | 2ab4 Uncertainty | 2ab5 Location Name | 2ab6 URI
@@ -47,16 +47,16 @@ export const CHARACTERISTIC_NAMES = `
 2abc TDS Control Point | 2abd OTS Feature | 2abe Object Name | 2abf Object Type | 2ac0 Object Size
 2ac1 Object First-Created | 2ac2 Object Last-Modified | 2ac3 Object ID | 2ac4 Object Properties
 2ac5 Object Action Control Point | 2ac6 Object List Control Point | 2ac7 Object List Filter | 2ac8 Object Changed
-2ac9 Resolvable Private Address Only | 2acc Fitness Machine Feature | 2acd Treadmill Data | 2ace Cross Trainer Data
-2acf Step Climber Data | 2ad0 Stair Climber Data | 2ad1 Rower Data | 2ad2 Indoor Bike Data | 2ad3 Training Status
-2ad4 Supported Speed Range | 2ad5 Supported Inclination Range | 2ad6 Supported Resistance Level Range
-2ad7 Supported Heart Rate Range | 2ad8 Supported Power Range | 2ad9 Fitness Machine Control Point
-2ada Fitness Machine Status | 2adb Mesh Provisioning Data In | 2adc Mesh Provisioning Data Out
-2add Mesh Proxy Data In | 2ade Mesh Proxy Data Out | 2ae0 Average Current | 2ae1 Average Voltage | 2ae2 Boolean
-2ae3 Chromatic Distance From Planckian | 2ae4 Chromaticity Coordinates | 2ae5 Chromaticity In CCT And Duv Values
-2ae6 Chromaticity Tolerance | 2ae7 CIE 13.3-1995 Color Rendering Index | 2ae8 Coefficient
-2ae9 Correlated Color Temperature | 2aea Count 16 | 2aeb Count 24 | 2aec Country Code | 2aed Date UTC
-2aee Electric Current | 2aef Electric Current Range | 2af0 Electric Current Specification
+2ac9 Resolvable Private Address Only | 2aca Unspecified | 2acb Directory Listing | 2acc Fitness Machine Feature
+2acd Treadmill Data | 2ace Cross Trainer Data | 2acf Step Climber Data | 2ad0 Stair Climber Data | 2ad1 Rower Data
+2ad2 Indoor Bike Data | 2ad3 Training Status | 2ad4 Supported Speed Range | 2ad5 Supported Inclination Range
+2ad6 Supported Resistance Level Range | 2ad7 Supported Heart Rate Range | 2ad8 Supported Power Range
+2ad9 Fitness Machine Control Point | 2ada Fitness Machine Status | 2adb Mesh Provisioning Data In
+2adc Mesh Provisioning Data Out | 2add Mesh Proxy Data In | 2ade Mesh Proxy Data Out | 2ae0 Average Current
+2ae1 Average Voltage | 2ae2 Boolean | 2ae3 Chromatic Distance From Planckian | 2ae4 Chromaticity Coordinates
+2ae5 Chromaticity In CCT And Duv Values | 2ae6 Chromaticity Tolerance | 2ae7 CIE 13.3-1995 Color Rendering Index
+2ae8 Coefficient | 2ae9 Correlated Color Temperature | 2aea Count 16 | 2aeb Count 24 | 2aec Country Code
+2aed Date UTC | 2aee Electric Current | 2aef Electric Current Range | 2af0 Electric Current Specification
 2af1 Electric Current Statistics | 2af2 Energy | 2af3 Energy In A Period Of Day | 2af4 Event Statistics
 2af5 Fixed String 16 | 2af6 Fixed String 24 | 2af7 Fixed String 36 | 2af8 Fixed String 8 | 2af9 Generic Level
 2afa Global Trade Item Number | 2afb Illuminance | 2afc Luminous Efficacy | 2afd Luminous Energy
@@ -73,9 +73,10 @@ export const CHARACTERISTIC_NAMES = `
 2b22 IDD Annunciation Status | 2b23 IDD Features | 2b24 IDD Status Reader Control Point
 2b25 IDD Command Control Point | 2b26 IDD Command Data | 2b27 IDD Record Access Control Point | 2b28 IDD History Data
 2b29 Client Supported Features | 2b2a Database Hash | 2b2b BSS Control Point | 2b2c BSS Response | 2b2d Emergency ID
-2b2e Emergency Text | 2b34 Enhanced Blood Pressure Measurement | 2b35 Enhanced Intermediate Cuff Pressure
-2b36 Blood Pressure Record | 2b38 BR-EDR Handover Data | 2b39 Bluetooth SIG Data | 2b3a Server Supported Features
-2b3b Physical Activity Monitor Features | 2b3c General Activity Instantaneous Data
+2b2e Emergency Text | 2b2f ACS Status | 2b30 ACS Data In | 2b31 ACS Data Out Notify | 2b32 ACS Data Out Indicate
+2b33 ACS Control Point | 2b34 Enhanced Blood Pressure Measurement | 2b35 Enhanced Intermediate Cuff Pressure
+2b36 Blood Pressure Record | 2b37 Registered User | 2b38 BR-EDR Handover Data | 2b39 Bluetooth SIG Data
+2b3a Server Supported Features | 2b3b Physical Activity Monitor Features | 2b3c General Activity Instantaneous Data
 2b3d General Activity Summary Data | 2b3e CardioRespiratory Activity Instantaneous Data
 2b3f CardioRespiratory Activity Summary Data | 2b40 Step Counter Activity Summary Data
 2b41 Sleep Activity Instantaneous Data | 2b42 Sleep Activity Summary Data
@@ -87,14 +88,15 @@ export const CHARACTERISTIC_NAMES = `
 2b7a Audio Input Status | 2b7b Audio Input Control Point | 2b7c Audio Input Description | 2b7d Volume State
 2b7e Volume Control Point | 2b7f Volume Flags | 2b80 Volume Offset State | 2b81 Audio Location
 2b82 Volume Offset Control Point | 2b83 Audio Output Description | 2b84 Set Identity Resolving Key
-2b85 Coordinated Set Size | 2b86 Set Member Lock | 2b87 Set Member Rank | 2b8c Carbon Dioxide Concentration
+2b85 Coordinated Set Size | 2b86 Set Member Lock | 2b87 Set Member Rank | 2b88 Encrypted Data Key Material
+2b89 Apparent Energy 32 | 2b8a Apparent Power | 2b8c Carbon Dioxide Concentration | 2b8d Cosine of the Angle
 2b8e Device Time Feature | 2b8f Device Time Parameters | 2b90 Device Time | 2b91 Device Time Control Point
 2b92 Time Change Log Data | 2b93 Media Player Name | 2b94 Media Player Icon Object ID | 2b95 Media Player Icon URL
 2b96 Track Changed | 2b97 Track Title | 2b98 Track Duration | 2b99 Track Position | 2b9a Playback Speed
 2b9b Seeking Speed | 2b9c Current Track Segments Object ID | 2b9d Current Track Object ID | 2b9e Next Track Object ID
 2b9f Parent Group Object ID | 2ba0 Current Group Object ID | 2ba1 Playing Order | 2ba2 Playing Orders Supported
 2ba3 Media State | 2ba4 Media Control Point | 2ba5 Media Control Point Opcodes Supported
-2ba6 Search Results Object ID | 2ba7 Search Control Point | 2ba9 Media Player Icon Object Type
+2ba6 Search Results Object ID | 2ba7 Search Control Point | 2ba8 Energy 32 | 2ba9 Media Player Icon Object Type
 2baa Track Segments Object Type | 2bab Track Object Type | 2bac Group Object Type
 2bad Constant Tone Extension Enable | 2bae Advertising Constant Tone Extension Minimum Length
 2baf Advertising Constant Tone Extension Minimum Transmit Count

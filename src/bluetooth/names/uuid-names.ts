@@ -13,13 +13,13 @@ const SERVICE_NAMES = `
 181f Continuous Glucose Monitoring | 1820 Internet Protocol Support | 1821 Indoor Positioning | 1822 Pulse Oximeter
 1823 HTTP Proxy | 1824 Transport Discovery | 1825 Object Transfer | 1826 Fitness Machine | 1827 Mesh Provisioning
 1828 Mesh Proxy | 1829 Reconnection Configuration | 183a Insulin Delivery | 183b Binary Sensor
-183c Emergency Configuration | 183e Physical Activity Monitor | 1843 Audio Input Control | 1844 Volume Control
-1845 Volume Offset Control | 1846 Coordinated Set Identification | 1847 Device Time | 1848 Media Control
-1849 Generic Media Control | 184a Constant Tone Extension | 184b Telephone Bearer | 184c Generic Telephone Bearer
-184d Microphone Control | 184e Audio Stream Control | 184f Broadcast Audio Scan | 1850 Published Audio Capabilities
-1851 Basic Audio Announcement | 1852 Broadcast Audio Announcement | 1853 Common Audio | 1854 Hearing Access
-1855 Telephony and Media Audio | 1856 Public Broadcast Announcement | 1857 Electronic Shelf Label | 1858 Gaming Audio
-1859 Mesh Proxy Solicitation
+183c Emergency Configuration | 183d Authorization Control | 183e Physical Activity Monitor | 1843 Audio Input Control
+1844 Volume Control | 1845 Volume Offset Control | 1846 Coordinated Set Identification | 1847 Device Time
+1848 Media Control | 1849 Generic Media Control | 184a Constant Tone Extension | 184b Telephone Bearer
+184c Generic Telephone Bearer | 184d Microphone Control | 184e Audio Stream Control | 184f Broadcast Audio Scan
+1850 Published Audio Capabilities | 1851 Basic Audio Announcement | 1852 Broadcast Audio Announcement
+1853 Common Audio | 1854 Hearing Access | 1855 Telephony and Media Audio | 1856 Public Broadcast Announcement
+1857 Electronic Shelf Label | 1858 Gaming Audio | 1859 Mesh Proxy Solicitation
 `;
 
 /** Declarations and descriptors: Assigned Numbers, 3.6 and 3.7. */

@@ -1,4 +1,3 @@
-import { expecting } from "../../support/checks.js";
 import type { DateTime } from "./date-time.js";
 import { fieldCodec, record, scaled, type FieldCodec } from "./field-codec.js";
 import { presentationFormatCodec } from "./presentation-format.js";
