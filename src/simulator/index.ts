@@ -1,0 +1,6 @@
+export type { ServedPort } from "./ports/served-port.js";
+export type { ListenOptions } from "./ports/tcp.js";
+export type { LineDirection, VirtualLine } from "./ports/virtual-line.js";
+export { VirtualClock } from "./virtual-clock.js";
+export type { VirtualDongle, VirtualDongleOptions } from "./virtual-dongle.js";
+export { VirtualRadio, type VirtualRadioOptions } from "./virtual-radio.js";
