@@ -102,9 +102,10 @@ export class InlineLink implements Link {
     try {
       if (this.#resetWindowLeftMs() > 0) await attempt.sleep(clock, this.#resetWindowLeftMs());
       const limitMs = Math.min(SETTLE_MS + Math.max(HANDSHAKE_MS, 6 * timeouts.ackMs), endsAt - clock.now());
-      await attempt.until((resolve: () => void) => {
-        const timer = clock.after(limitMs, resolve);
-        this.#session = this.#createSession(channel, resolve);
+      await attempt.until<undefined>((resolve) => {
+        const done = (): void => resolve(undefined);
+        const timer = clock.after(limitMs, done);
+        this.#session = this.#createSession(channel, done);
         this.#session.start();
         return () => timer.cancel();
       });

@@ -1,8 +1,9 @@
 import type { Lifetime } from "../support/lifetime.js";
 import { InlineLink } from "./inline-link.js";
 import type { Link, LinkListener, LinkOptions, Port, Timeouts } from "./link.js";
-import { checkPort } from "./ports/address.js";
+import { checkPort, parsePort } from "./ports/address.js";
 import { openerFor } from "./ports/opener-for.js";
+import { ProcessLink } from "./process/process-link.js";
 
 export { checkPort, describePort } from "./ports/address.js";
 
@@ -37,5 +38,7 @@ export async function openLink(
 }
 
 function createLink(port: Port | undefined, options: LinkOptions, listener: LinkListener): Link {
+  if (options.mode === "process" && typeof port !== "object")
+    return new ProcessLink(parsePort(port), options, listener);
   return new InlineLink(openerFor(port, options), options, listener);
 }

@@ -59,7 +59,7 @@ async function dial({ name, host, port }: TcpAddress, attempt: Lifetime): Promis
   const socket = connect({ host, port, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS });
   const channel = new StreamChannel(socket);
   try {
-    await attempt.until((resolve: () => void, reject) => void socket.once("connect", resolve).once("error", reject));
+    await attempt.until((resolve, reject) => void socket.once("connect", resolve).once("error", reject));
     return channel;
   } catch (cause) {
     socket.destroy();

@@ -1,0 +1,175 @@
+import { BleError } from "../../support/errors.js";
+import { Deadline } from "../deadline.js";
+import { MAX_SENDS } from "../h5/command-sender.js";
+import { PayloadType } from "../h5/frames.js";
+import type { Link, LinkListener, LinkOptions, LinkStats, LossCause } from "../link.js";
+import type { PortAddress } from "../ports/address.js";
+import { emptyStats } from "../stats.js";
+import { startChild, USE_INLINE, type Child } from "./child.js";
+import { decodeMessage, RecordKind, type ChildMessage, type ChildSettings, type LineCounts } from "./records.js";
+
+/** The child keeps all the timeouts. One that overruns them by this much is itself stuck, and is killed. */
+const GRACE_MS = 10_000;
+
+/** The script's end of a link that runs in the link process. */
+export class ProcessLink implements Link {
+  readonly stats: LinkStats = emptyStats();
+  name: string;
+  serialNumber: string | undefined;
+  readonly #address: PortAddress;
+  readonly #options: LinkOptions;
+  readonly #listener: LinkListener;
+  readonly #watchdog: Deadline;
+  /** How long the child may stay silent, while it owes an answer. */
+  #patienceMs: number | undefined;
+  #child: Child | undefined;
+  #stuck = false;
+  #live = false;
+  #resetting: Promise<void> | undefined;
+  #pendingReset: { resolve(): void; reject(error: BleError): void } | undefined;
+  #closing: Promise<void> | undefined;
+
+  constructor(address: PortAddress, options: LinkOptions, listener: LinkListener) {
+    this.name = address.name;
+    this.#address = address;
+    this.#options = options;
+    this.#listener = listener;
+    this.#watchdog = new Deadline(options.clock, () => {
+      this.#stuck = true;
+      this.#child?.kill();
+    });
+  }
+
+  send(payload: Uint8Array): void {
+    if (!this.#live) return;
+    const { ackMs, responseMs } = this.#options.timeouts;
+    this.stats.packetsSent++;
+    this.#child?.send(payload);
+    if (payload[0] === PayloadType.command) this.#expectAnswer(MAX_SENDS * ackMs + responseMs);
+  }
+
+  reset(): Promise<void> {
+    return (this.#resetting ??= this.#reset().finally(() => (this.#resetting = undefined)));
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.#close());
+  }
+
+  async #reset(): Promise<void> {
+    if (this.#closing) throw this.#closedError();
+    this.#live = false;
+    this.#child ??= this.#start();
+    this.#child.tell({ type: "reset" });
+    this.#expectAnswer(this.#options.timeouts.openMs);
+    await new Promise<void>((resolve, reject) => (this.#pendingReset = { resolve, reject }));
+  }
+
+  #start(): Child {
+    const child = startChild({ record: (kind, body) => this.#receive(kind, body), ended: (how) => this.#ended(how) });
+    const { baudRate, timeouts, log } = this.#options;
+    // JSON has no Infinity.
+    const finite = (ms: number): number => Math.min(ms, Number.MAX_SAFE_INTEGER);
+    const settings: ChildSettings = {
+      address: this.#address,
+      serialNumber: this.serialNumber,
+      baudRate,
+      timeouts: {
+        openMs: finite(timeouts.openMs),
+        ackMs: finite(timeouts.ackMs),
+        responseMs: finite(timeouts.responseMs),
+      },
+      wantsFrames: this.#listener.frame !== undefined,
+      wantsLog: false,
+    };
+    // A log asks for its text only if somebody is reading.
+    log(() => {
+      settings.wantsLog = true;
+      return `started link process ${String(child.pid)}`;
+    });
+    child.tell({ type: "configure", settings });
+    this.#stuck = false;
+    return child;
+  }
+
+  #receive(kind: number, body: Buffer): void {
+    if (kind === RecordKind.packet) this.#receivePacket(body);
+    // The other end is this package's own link process.
+    else if (kind === RecordKind.message) this.#receiveMessage(decodeMessage(body) as ChildMessage);
+    else this.#listener.frame?.(kind === RecordKind.hostFrame ? "host" : "dongle", body);
+  }
+
+  #receivePacket(payload: Buffer): void {
+    if (this.#live && payload[0] === PayloadType.response) this.#expectNothing();
+    // The answer may be at the far end of a long backlog.
+    else if (this.#patienceMs !== undefined) this.#watchdog.set(this.#patienceMs);
+    if (!this.#live) return;
+    this.stats.packetsReceived++;
+    // A copy, or one value that the script keeps would keep its whole batch in memory.
+    this.#listener.packet(Buffer.from(payload));
+  }
+
+  #receiveMessage(message: ChildMessage): void {
+    if (message.type === "log") this.#options.log(() => message.text);
+    else if (message.type === "counted") this.#count(message.added);
+    else if (message.type === "lost") this.#lose(message.cause, message.detail);
+    else if (this.#closing) return;
+    else if (message.type === "failed") {
+      this.#expectNothing();
+      this.#pendingReset?.reject(new BleError(message.code, message.message, { remedy: message.remedy }));
+    } else {
+      this.#expectNothing();
+      this.name = message.name;
+      this.serialNumber = message.serialNumber;
+      this.#live = true;
+      this.#pendingReset?.resolve();
+    }
+  }
+
+  #count(added: LineCounts): void {
+    this.stats.retransmissions += added.retransmissions;
+    this.stats.duplicates += added.duplicates;
+    this.stats.damagedFrames += added.damagedFrames;
+    this.stats.shedReports += added.shedReports;
+  }
+
+  #ended(how: string): void {
+    const detail = `the link process ${this.#stuck ? "stopped answering" : how}`;
+    this.#child = undefined;
+    this.#watchdog.stop();
+    this.#pendingReset?.reject(
+      new BleError("PORT_FAILED", `Cannot open ${this.name}: ${detail}.`, { remedy: USE_INLINE }),
+    );
+    this.#lose("port", detail);
+  }
+
+  #lose(cause: LossCause, detail: string): void {
+    if (!this.#live) return;
+    this.#live = false;
+    this.#expectNothing();
+    this.#listener.lost(cause, detail);
+  }
+
+  #expectAnswer(withinMs: number): void {
+    this.#patienceMs = withinMs + GRACE_MS;
+    this.#watchdog.set(this.#patienceMs);
+  }
+
+  #expectNothing(): void {
+    this.#patienceMs = undefined;
+    this.#watchdog.clear();
+  }
+
+  async #close(): Promise<void> {
+    this.#live = false;
+    this.#pendingReset?.reject(this.#closedError());
+    if (!this.#child) return;
+    this.#child.tell({ type: "close" });
+    this.#expectAnswer(0);
+    await this.#child.gone;
+  }
+
+  #closedError(): BleError {
+    return new BleError("CLOSED", `${this.name} was closed.`);
+  }
+}
