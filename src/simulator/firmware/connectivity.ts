@@ -116,7 +116,8 @@ export class Connectivity implements Firmware {
   #softReset(askedBy: "link" | "command"): void {
     if (!this.#server) return;
     this.#restartSoftDevice();
-    this.#transportReset ??= this.#chip.clock.after(TRANSPORT_RESET_MS, () => this.#resetTransport(askedBy));
+    if (this.#transportReset) return;
+    this.#transportReset = this.#chip.clock.after(TRANSPORT_RESET_MS, () => this.#resetTransport(askedBy));
   }
 
   #restartSoftDevice(): void {

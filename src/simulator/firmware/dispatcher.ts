@@ -83,9 +83,6 @@ export class Dispatcher implements CommandServer {
 
   /** What the firmware's encoders make of a success. Each cast names the outputs of the command just matched. */
   #asEncoded(command: CommandMessage, outputs: object): object {
-    if (command.name === "gapDeviceNameGet" && !command.fields.devName) {
-      this.#chip.crash("gapDeviceNameGet asked for the length alone, which the firmware cannot encode");
-    }
     if (command.name === "gattsAttrGet") {
       const { md } = outputs as CommandOutputs<"gattsAttrGet">;
       if (md && md.vloc !== VLOC_STACK) this.#chip.crash("gattsAttrGet reported a value outside the stack");
