@@ -14,11 +14,9 @@ const LAST_PRESENTATION_FORMAT = 0x1b;
 /** In place of a service or characteristic handle: whichever was added last. */
 const SEQUENTIAL = 0;
 
-// The header says only that "certain UUIDs" are reserved. These are the ones that the stack itself puts in the table,
-// but for the presentation format, of which an aggregate needs several.
-const RESERVED: readonly number[] = [...Object.values(BuiltIn), ...Object.values(GattType)].filter(
-  (uuid) => uuid !== GattType.presentationFormat,
-);
+// The header says only that "certain UUIDs" are reserved. These are the ones that the stack itself puts in the table;
+// blatann's gatts.py names the same five descriptors.
+const RESERVED: readonly number[] = [...Object.values(BuiltIn), ...Object.values(GattType)];
 
 function checkUuid(table: AttributeTable, uuid: WireUuid): number {
   if (!table.uuids.encode(uuid)) return Result.INVALID_PARAM;

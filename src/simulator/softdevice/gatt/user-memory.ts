@@ -2,7 +2,6 @@ import type { Stack } from "../stack.js";
 
 /** conn_ble_user_mem.h. */
 const BLOCK_COUNT = 8;
-const BLOCK_LENGTH = 64;
 
 /** BLE_USER_MEM_TYPE_GATTS_QUEUED_WRITES. */
 export const QUEUED_WRITES = 1;
@@ -18,9 +17,8 @@ export class UserMemory {
 
   /** The firmware takes the block before it calls the SoftDevice, and keeps it even if that call fails. */
   take(connHandle: number, { len, mem }: { len: number; mem: boolean }): Uint8Array {
-    // A real dongle survives the first two or not, depending on what lies in its memory.
+    // A real dongle survives this or not, depending on what lies in its memory.
     if (mem) this.#stack.crash("userMemReply with a memory pointer makes it test an uninitialised one");
-    if (len > BLOCK_LENGTH) this.#stack.crash(`a user memory block of ${len} bytes overruns its ${BLOCK_LENGTH}`);
     if (this.#held.length === BLOCK_COUNT) this.#stack.crash(`all ${BLOCK_COUNT} user memory blocks are in use`);
     const bytes = new Uint8Array(len);
     this.#held.push({ connHandle, bytes });
