@@ -5,6 +5,8 @@ import type { Random } from "../random.js";
 /** One device's place in the room. It outlasts the device's resets. */
 export class Antenna {
   readonly air: Air;
+  /** How many of this device's next connections never start, which ends them with 0x3E. */
+  failedStarts = 0;
   #rssi = -50;
   #inRange = true;
 
@@ -30,9 +32,6 @@ export class Antenna {
     this.#move(() => (this.#inRange = inRange));
   }
 
-  /** How many of this device's next connections never start, which ends them with 0x3E. */
-  failedStarts = 0;
-
   #move(change: () => void): void {
     change();
     this.air.onMove.emit();
@@ -43,7 +42,7 @@ export class Antenna {
 export class Air {
   readonly clock: Clock;
   readonly random: Random;
-  /** Some antenna's reach has changed. */
+  /** Some device's reach has changed, by its place or by its transmit power. */
   readonly onMove = new Signal();
 
   constructor(clock: Clock, random: Random) {
