@@ -3,6 +3,7 @@ import { Result } from "../../protocol/results.js";
 import { softDeviceRam, versionOf } from "../firmware/image.js";
 import { Configuration, ramNeeded } from "./configuration.js";
 import { EnabledStack, type Application, type Hardware } from "./enabled-stack.js";
+import { createGap } from "./gap/index.js";
 import { createGatt } from "./gatt/index.js";
 import { l2capCommands } from "./l2cap.js";
 import { optionCommands } from "./options.js";
@@ -64,10 +65,12 @@ export class SoftDevice {
     const config = this.#configuration.finish();
     if (ramNeeded(config) > softDeviceRam(this.#hardware.image)) return Result.NO_MEM;
     const stack = (this.#stack = new EnabledStack(this.#hardware, this.#application, config));
+    const gap = createGap(stack, this.#hardware.antenna);
     this.#handlers = {
+      ...gap.commands,
       ...createGatt(stack),
       ...createSecurity(stack),
-      ...optionCommands(stack, () => undefined),
+      ...optionCommands(stack, (optId, opt) => gap.setOption(optId, opt)),
       ...l2capCommands(stack),
       ...this.#handlers,
     };
