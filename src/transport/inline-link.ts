@@ -168,14 +168,26 @@ export class InlineLink implements Link {
     this.#endSession();
     this.#lifetime.end(new BleError("CLOSED", `${this.name} was closed.`));
     await this.#resetting?.catch(() => undefined);
-    if (this.#channel) {
-      // Before the handshake is done, the last thing that the dongle heeded was a RESET already.
-      if (this.#session?.progress.step === "done") this.#session.sendReset();
-      const waitMs = this.#resetWindowLeftMs();
-      if (waitMs > 0) await this.#channelLifetime.sleep(this.#options.clock, waitMs).catch(() => undefined);
-    }
+    // Before the handshake is done, the last thing that the dongle heeded was a RESET already.
+    if (this.#session?.progress.step === "done") {
+      await this.#resetAndWait();
+      // Nothing acknowledges a RESET, so on a line that has lost frames it goes twice.
+      const { retransmissions, duplicates, damagedFrames } = this.stats;
+      if (retransmissions + duplicates + damagedFrames > 0) await this.#resetAndWait();
+    } else await this.#waitOutReset();
     this.#releaseChannel();
     await this.#released;
     this.#options.log(() => "closed");
+  }
+
+  async #resetAndWait(): Promise<void> {
+    if (this.#channel) this.#session?.sendReset();
+    await this.#waitOutReset();
+  }
+
+  /** Ends early if the port goes away. */
+  async #waitOutReset(): Promise<void> {
+    const waitMs = this.#channel ? this.#resetWindowLeftMs() : 0;
+    if (waitMs > 0) await this.#channelLifetime.sleep(this.#options.clock, waitMs).catch(() => undefined);
   }
 }

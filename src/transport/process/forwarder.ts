@@ -22,11 +22,11 @@ export class Forwarder {
   readonly #clock: Clock;
   readonly #stats: LinkStats;
   readonly #batch: Deadline;
+  #countsSent = 0;
   #batching = false;
   #lastEventAt = -Infinity;
   #lost = false;
 
-  /** Takes the counts out of `stats` as it reports them. */
   constructor(outbox: Outbox, clock: Clock, stats: LinkStats) {
     this.#outbox = outbox;
     this.#clock = clock;
@@ -86,12 +86,12 @@ export class Forwarder {
   }
 
   #addCounts(): void {
-    const stats = this.#stats;
-    const { retransmissions, duplicates, damagedFrames, shedReports } = stats;
-    if (retransmissions + duplicates + damagedFrames + shedReports === 0) return;
-    const added = { retransmissions, duplicates, damagedFrames, shedReports };
-    this.#outbox.add(RecordKind.message, encodeMessage({ type: "counted", added }));
-    stats.retransmissions = stats.duplicates = stats.damagedFrames = stats.shedReports = 0;
+    const { retransmissions, duplicates, damagedFrames, shedReports } = this.#stats;
+    const sum = retransmissions + duplicates + damagedFrames + shedReports;
+    if (sum === this.#countsSent) return;
+    this.#countsSent = sum;
+    const counts = { retransmissions, duplicates, damagedFrames, shedReports };
+    this.#outbox.add(RecordKind.message, encodeMessage({ type: "counted", counts }));
   }
 
   #flushSoon(): void {

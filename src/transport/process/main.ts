@@ -22,7 +22,8 @@ const pipe = new Socket({ fd: PIPE_FD });
 const outbox = new Outbox(pipe);
 let running: { link: InlineLink; forwarder: Forwarder } | undefined;
 
-function configure({ address, serialNumber, baudRate, timeouts, wantsFrames, wantsLog }: ChildSettings): void {
+function configure(settings: ChildSettings): void {
+  const { address, serialNumber, stats, baudRate, timeouts, wantsFrames, wantsLog } = settings;
   const clock = systemClock;
   const listener: LinkListener = {
     packet: (payload) => forwarder.packet(payload),
@@ -32,7 +33,7 @@ function configure({ address, serialNumber, baudRate, timeouts, wantsFrames, wan
   const log = (text: () => string): void => (wantsLog ? forwarder.log(text()) : undefined);
   const opener = openerAt(address, { baudRate, clock, serialNumber });
   const link = new InlineLink(opener, { baudRate, timeouts, clock, log, mode: "inline" }, listener);
-  const forwarder: Forwarder = new Forwarder(outbox, clock, link.stats);
+  const forwarder: Forwarder = new Forwarder(outbox, clock, Object.assign(link.stats, stats));
   running = { link, forwarder };
 }
 

@@ -6,7 +6,7 @@ import type { Link, LinkListener, LinkOptions, LinkStats, LossCause } from "../l
 import type { PortAddress } from "../ports/address.js";
 import { emptyStats } from "../stats.js";
 import { startChild, USE_INLINE, type Child } from "./child.js";
-import { decodeMessage, RecordKind, type ChildMessage, type ChildSettings, type LineCounts } from "./records.js";
+import { decodeMessage, RecordKind, type ChildMessage, type ChildSettings } from "./records.js";
 
 /** The child keeps all the timeouts. One that overruns them by this much is itself stuck, and is killed. */
 const GRACE_MS = 10_000;
@@ -73,6 +73,7 @@ export class ProcessLink implements Link {
     const settings: ChildSettings = {
       address: this.#address,
       serialNumber: this.serialNumber,
+      stats: this.stats,
       baudRate,
       timeouts: {
         openMs: finite(timeouts.openMs),
@@ -111,7 +112,7 @@ export class ProcessLink implements Link {
 
   #receiveMessage(message: ChildMessage): void {
     if (message.type === "log") this.#options.log(() => message.text);
-    else if (message.type === "counted") this.#count(message.added);
+    else if (message.type === "counted") Object.assign(this.stats, message.counts);
     else if (message.type === "lost") this.#lose(message.cause, message.detail);
     else if (this.#closing) return;
     else if (message.type === "failed") {
@@ -124,13 +125,6 @@ export class ProcessLink implements Link {
       this.#live = true;
       this.#pendingReset?.resolve();
     }
-  }
-
-  #count(added: LineCounts): void {
-    this.stats.retransmissions += added.retransmissions;
-    this.stats.duplicates += added.duplicates;
-    this.stats.damagedFrames += added.damagedFrames;
-    this.stats.shedReports += added.shedReports;
   }
 
   #ended(how: string): void {

@@ -16,6 +16,8 @@ export interface ChildSettings {
   address: PortAddress;
   /** The dongle that an earlier link process had open. */
   serialNumber: string | undefined;
+  /** What earlier link processes counted. */
+  stats: LinkStats;
   baudRate: number;
   timeouts: Timeouts;
   wantsFrames: boolean;
@@ -31,7 +33,7 @@ export type ChildMessage =
   | { type: "up"; name: string; serialNumber: string | undefined }
   | { type: "failed"; code: BleErrorCode; message: string; remedy: string | undefined }
   | { type: "lost"; cause: LossCause; detail: string }
-  | { type: "counted"; added: LineCounts }
+  | { type: "counted"; counts: LineCounts }
   | { type: "log"; text: string };
 
 export function encodeMessage(message: ParentMessage | ChildMessage): Uint8Array {
