@@ -1,2 +1,10 @@
-export * from "./support/index.js";
 export * from "./bluetooth/index.js";
+export * from "./connection/index.js";
+export * from "./device/index.js";
+export * from "./gap/index.js";
+export * from "./gap/link/index.js";
+export { GenericAccessService } from "./gap/local/generic-access-service.js";
+export * from "./security/index.js";
+export * from "./softdevice/index.js";
+export * from "./support/index.js";
+export * from "./transport/index.js";

@@ -93,7 +93,7 @@ export class Connection {
     lifetime: Lifetime = this.lifetime,
   ): Promise<ResponseOf<Name>> {
     // LinkArgs is exactly ArgsOf less this key, which the compiler cannot see for a type parameter.
-    const withHandle = { connHandle: this.handle, ...args } as ArgsOf<Name>;
+    const withHandle = Object.assign({ connHandle: this.handle }, args) as ArgsOf<Name>;
     const response = await this.softDevice.request(name, withHandle, lifetime);
     const { result }: { result: number } = response;
     // Responses overtake events, so the reason for a refusal may still be on its way.

@@ -3,7 +3,7 @@ import type { Address } from "../bluetooth/address.js";
 /** `device/peer.ts` adds a member `peer` here. So lower layers can hand users a `Peer` without importing it. */
 export interface PeerRegistry {
   /** The least that any peer has. */
-  base: { readonly address: Address | undefined; readonly connected: boolean };
+  base: { readonly peerAddress: Address | undefined; readonly connected: boolean };
 }
 
 /** A `Peer`. */

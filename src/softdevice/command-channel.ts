@@ -61,6 +61,10 @@ export class CommandChannel implements LinkListener {
     for (const call of this.#calls.drain()) call.reject(error);
   }
 
+  throwIfFailed(): void {
+    if (this.#failure) throw this.#failure;
+  }
+
   /** Resolves with the response whatever its result. A call whose `lifetime` ends while it waits is never sent. */
   request<Name extends Command>(name: Name, args: ArgsOf<Name>, lifetime?: Lifetime): Promise<ResponseOf<Name>> {
     return new Promise((resolve, reject) => {

@@ -1,0 +1,287 @@
+import { Duplex } from "node:stream";
+import { inspect } from "node:util";
+import type { Address, AddressLike } from "../bluetooth/address.js";
+import type { Phy } from "../bluetooth/terms.js";
+import { completeParameters, type ConnectionParameters } from "../connection/connection-parameters.js";
+import { Host } from "../connection/host.js";
+import { Gap } from "../gap/gap.js";
+import type { Advertiser, ConnectTarget, Scanner } from "../gap/index.js";
+import { checkMtu } from "../gap/link/mtu.js";
+import { phyChoice } from "../gap/link/phy.js";
+import { GenericAccessService } from "../gap/local/generic-access-service.js";
+import { LocalRadio } from "../gap/local/local-radio.js";
+import type { Bonds, PrivacySettings, SecurityParams, SecurityPromptEvents } from "../security/index.js";
+import { Security } from "../security/security.js";
+import { completeConfig, type DeviceConfig } from "../softdevice/config.js";
+import type { DongleLostError } from "../softdevice/errors.js";
+import type { Capabilities, FirmwareInfo } from "../softdevice/firmware.js";
+import type { BleEvent } from "../support/ble-event.js";
+import { checkedOnUse, checkOptions, withOptions } from "../support/checks.js";
+import { systemClock, type Clock } from "../support/clock.js";
+import { BleError } from "../support/errors.js";
+import { EventHub, EventOwner } from "../support/event-hub.js";
+import { Runtime, throwUncaught } from "../support/runtime.js";
+import type { Waitable } from "../support/waitable.js";
+import type { LinkStats, Port } from "../transport/link.js";
+import { describePort } from "../transport/open-link.js";
+import type { Client } from "./client.js";
+import { connect, describeTarget, type ConnectOptions } from "./connect.js";
+import { Lifecycle, type DeviceState, type StateChangeArgs } from "./lifecycle.js";
+import { checkDeviceOptions, type BleDeviceOptions } from "./options.js";
+import type { ConnectArgs, DeviceParts, DisconnectArgs } from "./peer-core.js";
+import type { Peer } from "./peer.js";
+import { Peers } from "./peers.js";
+
+/** A device's events, by the names that `on` takes. */
+export interface BleDeviceEvents extends SecurityPromptEvents {
+  /** See `onStateChange`. */
+  stateChange: StateChangeArgs;
+  /** See `onReopen`. */
+  reopen: DongleLostError;
+  /** See `onError`. */
+  error: Error;
+  /** See `onConnect`. */
+  connect: ConnectArgs;
+  /** See `onDisconnect`. */
+  disconnect: DisconnectArgs;
+}
+
+const NO_TRAFFIC: LinkStats = {
+  packetsSent: 0,
+  packetsReceived: 0,
+  retransmissions: 0,
+  duplicates: 0,
+  damagedFrames: 0,
+  shedReports: 0,
+};
+
+/** One dongle. It can be a peripheral and a central at once. */
+export class BleDevice extends EventOwner<BleDeviceEvents> implements AsyncDisposable {
+  /** Advertises, so that clients can find us and connect. */
+  readonly advertiser: Advertiser;
+  /** Listens for advertisements. */
+  readonly scanner: Scanner;
+  /** The name, appearance and preferred parameters that clients read. */
+  readonly genericAccessService: GenericAccessService;
+  /** The lasting object for the first client. */
+  readonly client: Client;
+  /** The keys kept from earlier pairings. */
+  readonly bonds: Bonds;
+  /** The time that this device lives in: the system's, or its virtual dongle's. */
+  readonly clock: Clock;
+
+  /** The state has changed. Listen here to learn of a loss while nothing is pending. */
+  readonly onStateChange: BleEvent<BleDevice, StateChangeArgs>;
+  /** With `reopen: true`: the dongle is back and restored after this loss. Links and scans are not restored. */
+  readonly onReopen: BleEvent<BleDevice, DongleLostError>;
+  /** A handler threw, or a Waitable that nobody observes failed. With no listener, that is an uncaught error. */
+  readonly onError: BleEvent<BleDevice, Error>;
+  /** A link is up, in either role. */
+  readonly onConnect: BleEvent<BleDevice, ConnectArgs>;
+  /** A link has ended, in either role. */
+  readonly onDisconnect: BleEvent<BleDevice, DisconnectArgs>;
+  /** Show this passkey, for a peer that has no handler of its own. */
+  readonly onPasskeyDisplayRequired: BleEvent<Peer, BleDeviceEvents["passkeyDisplayRequired"]>;
+  /** Supply the passkey, for a peer that has no handler of its own. */
+  readonly onPasskeyRequired: BleEvent<Peer, BleDeviceEvents["passkeyRequired"]>;
+
+  readonly #runtime: Runtime;
+  readonly #parts: DeviceParts;
+  readonly #radio: LocalRadio;
+  readonly #peers: Peers;
+  readonly #lifecycle: Lifecycle;
+
+  /** Touches nothing until `open()`. Without a port it takes `NRF_BLE_PORT`, or else the only dongle plugged in. */
+  constructor(port?: Port, options: BleDeviceOptions = {}) {
+    checkDeviceOptions(port, options);
+    const source = typeof port === "object" && !(port instanceof Duplex) ? port : undefined;
+    const runtime = new Runtime(describePort(port), source?.clock ?? systemClock);
+    const events = new EventHub<BleDeviceEvents>(runtime, () => runtime.untilClose);
+    super(events);
+    this.#runtime = runtime;
+    this.clock = runtime.clock;
+
+    // A reopen restores the parts in this order: the address before its bonds, and advertising last.
+    const host = new Host(runtime);
+    this.#radio = new LocalRadio(host);
+    this.genericAccessService = new GenericAccessService(host);
+    const security = new Security(host, { bonds: options.bonds, virtual: source?.virtual ?? false }, events);
+    const gap = new Gap(host);
+    this.bonds = security.bonds;
+    this.advertiser = gap.advertiser;
+    this.scanner = gap.scanner;
+
+    this.#parts = { host, gap, security, maxMtu: () => this.config.attMtuMaxSize };
+    this.#lifecycle = new Lifecycle(host, port, options, (softDevice, restoring) =>
+      host.start(softDevice, restoring, (connected) => this.#peers.adopt(softDevice, connected)),
+    );
+    this.#peers = new Peers(this.#parts);
+    this.client = this.#peers.client;
+
+    this.onStateChange = events.event("stateChange");
+    this.onReopen = events.event("reopen");
+    this.onError = events.event("error");
+    this.onConnect = events.event("connect", () => runtime.waits);
+    this.onDisconnect = events.event("disconnect", () => runtime.waits);
+    this.onPasskeyDisplayRequired = events.event("passkeyDisplayRequired");
+    this.onPasskeyRequired = events.event("passkeyRequired");
+    this.#forwardEvents(events);
+  }
+
+  /** Closed, opening, open or lost. */
+  get state(): DeviceState {
+    return this.#lifecycle.state;
+  }
+
+  /** The port, as logs and errors call it. Once open, it is the one that was found. */
+  get portName(): string {
+    return this.#runtime.name;
+  }
+
+  /** What the dongle runs. Throws unless the device is open. */
+  get firmware(): FirmwareInfo {
+    return this.#parts.host.softDevice.firmware;
+  }
+
+  /** What the dongle can do. Throws unless the device is open. */
+  get capabilities(): Capabilities {
+    return this.#parts.host.softDevice.capabilities;
+  }
+
+  /** The configuration: once open, as the dongle accepted it. */
+  get config(): DeviceConfig {
+    return this.state === "open" ? { ...this.#parts.host.softDevice.config } : completeConfig(this.#lifecycle.config);
+  }
+
+  /** Counts what has happened on the serial line since the last open. */
+  get linkStats(): LinkStats {
+    return { ...(this.#lifecycle.link?.stats ?? NO_TRAFFIC) };
+  }
+
+  /** Every connected peer, in both roles, in the order they connected. */
+  get peers(): Peer[] {
+    return this.#peers.connected;
+  }
+
+  /** The connected centrals. */
+  get clients(): Peer[] {
+    return this.peers.filter((peer) => peer.isClient);
+  }
+
+  /** Changes settings of the dongle's Bluetooth stack for the next `open()`. Calls add up. */
+  configure(config: Partial<DeviceConfig>): void {
+    if (this.state === "open" || this.state === "opening") {
+      throw new BleError("INVALID_STATE", "The configuration is fixed while the device is open.", {
+        remedy: "Call configure() before open(), or close the device first.",
+      });
+    }
+    completeConfig(config);
+    const merged = withOptions(this.#lifecycle.config, config);
+    completeConfig(merged);
+    this.#lifecycle.config = merged;
+  }
+
+  /** Opens the port, resets the dongle and starts its Bluetooth stack. It keeps trying for `timeouts.openMs`. */
+  open(): Waitable<void> {
+    const lifetime = this.#runtime.untilClose;
+    return this.#runtime.run(`open ${this.portName}`, { lifetime }, (operation) => this.#lifecycle.open(operation));
+  }
+
+  /** Ends all links and radio activity, empties the database and frees the port. Harmless in any state. */
+  close(): Waitable<void> {
+    return this.#runtime.run(`close ${this.portName}`, { lifetime: this.#runtime.forever }, async () => {
+      await this.#lifecycle.close();
+      await this.#parts.security.flush();
+    });
+  }
+
+  /** Closes the device, for `await using`. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.close();
+  }
+
+  /** Our identity address. With privacy on, it is not the one on the air. */
+  getAddress(): Waitable<Address> {
+    return this.#runtime.run("read the address", {}, () => this.#radio.getAddress());
+  }
+
+  /** Sets our identity address until the device is closed. Give its type, as in `"C0:11:22:33:44:55,s"`. */
+  setAddress(address: AddressLike): Waitable<void> {
+    return this.#runtime.run("set the address", {}, () => this.#radio.setAddress(address));
+  }
+
+  /** The chip's temperature in °C, in steps of 0.25. */
+  getTemperature(): Waitable<number> {
+    return this.#runtime.run("read the temperature", {}, () => this.#radio.getTemperature());
+  }
+
+  /** Sets the transmit power for advertising, scanning and all links, to one of `capabilities.txPowerLevels`. */
+  setTxPower(dbm: number): Waitable<void> {
+    return this.#runtime.run("set the transmit power", {}, () => this.#parts.gap.setTxPower(dbm));
+  }
+
+  /** Limits all links on which we are the central, present and future, to these data channels, from 0 to 36. */
+  setChannelMap(channels: readonly number[]): Waitable<void> {
+    return this.#runtime.run("set the channel map", { timeoutMs: 60_000 }, (operation) =>
+      this.#radio.setChannelMap(channels, operation),
+    );
+  }
+
+  /** Connects to a peripheral, given a scan report or an address. Attempts queue, and scans pause meanwhile. */
+  connect(target: ConnectTarget, options: ConnectOptions = {}): Waitable<Peer> {
+    return this.#runtime.run(
+      () => `connect to ${describeTarget(target)}`,
+      {},
+      (operation) => connect(this.#parts, this.#peers, { target, options }, operation),
+    );
+  }
+
+  /** The timing that `connect` asks for when it is given none. */
+  setDefaultPeripheralConnectionParams(parameters: Partial<ConnectionParameters>): void {
+    const defaults = this.#peers.peripheralDefaults;
+    defaults.parameters = completeParameters(parameters, defaults.parameters);
+  }
+
+  /** The `preferredMtuSize` and `preferredPhy` that each new peripheral starts with. Clients copy `device.client`. */
+  setDefaultPeripheralPreferredSettings(settings: { mtuSize?: number; phy?: Phy | "auto" }): void {
+    checkOptions("setDefaultPeripheralPreferredSettings", settings, { mtuSize: checkedOnUse, phy: phyChoice });
+    if (settings.mtuSize !== undefined) checkMtu(settings.mtuSize, this.config.attMtuMaxSize);
+    const defaults = this.#peers.peripheralDefaults;
+    defaults.mtu = settings.mtuSize ?? defaults.mtu;
+    defaults.phy = settings.phy ?? defaults.phy;
+  }
+
+  /** How to pair with peers that have no parameters of their own. Calls add up. */
+  setDefaultSecurityParams(params: Partial<SecurityParams>): void {
+    this.#parts.security.setDefaultParams(params);
+  }
+
+  /** Turns private addresses on or off. */
+  setPrivacySettings(settings: PrivacySettings): Waitable<void> {
+    return this.#parts.security.setPrivacy(settings);
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    return `BleDevice <${this.portName}, ${this.state}, links: ${this.peers.length}>`;
+  }
+
+  #forwardEvents(events: EventHub<BleDeviceEvents>): void {
+    this.#lifecycle.onStateChange.listen((args) => events.emit("stateChange", this, args));
+    this.#lifecycle.onReopen.listen((loss) => events.emit("reopen", this, loss));
+    this.#peers.onConnect.listen((args) => events.emit("connect", this, args));
+    this.#peers.onDisconnect.listen((args) => events.emit("disconnect", this, args));
+    this.#runtime.errorSink = (error) => {
+      const listeners = events.listeners("error");
+      for (const listener of listeners) {
+        // Not through `emit`, which would report a failing listener to itself.
+        try {
+          listener(this, error);
+        } catch (thrown) {
+          throwUncaught(thrown);
+        }
+      }
+      return listeners.length > 0;
+    };
+  }
+}

@@ -1,0 +1,30 @@
+import type { BleEvent } from "../support/ble-event.js";
+import type { Waitable } from "../support/waitable.js";
+import type { ConnectArgs, PeerCore } from "./peer-core.js";
+import { Peer } from "./peer.js";
+
+/**
+ * `device.client`: the lasting object for a central that connects to us. It takes each new client while it is free, so
+ * its listeners and preferences survive reconnections.
+ */
+export class Client extends Peer {
+  /** A client has connected. */
+  readonly onConnect: BleEvent<Peer, ConnectArgs>;
+  readonly #core: PeerCore;
+
+  /** @internal */
+  constructor(core: PeerCore) {
+    super(core);
+    this.#core = core;
+    this.onConnect = core.events.event("connect", () => core.lifetime);
+  }
+
+  /** Resolves once a client is connected, at once if one is. It has no default timeout. */
+  waitForConnection(): Waitable<this> {
+    const { slot } = this.#core;
+    return slot.host.runtime.run("get a connection from a client", {}, async (operation) => {
+      if (!this.connected) await operation.until((resolve) => slot.onAttach.listen(resolve));
+      return this;
+    });
+  }
+}

@@ -1,0 +1,103 @@
+import { Address } from "../bluetooth/address.js";
+import type { Phy } from "../bluetooth/terms.js";
+import { completeParameters, type ConnectionParameters } from "../connection/connection-parameters.js";
+import type { Connection } from "../connection/connection.js";
+import type { ConnectTarget } from "../gap/index.js";
+import { dataLengthRange } from "../gap/link/data-length.js";
+import type { ConnParamRequestHandler } from "../gap/link/link-settings.js";
+import { checkMtu } from "../gap/link/mtu.js";
+import { checkPhy } from "../gap/link/phy.js";
+import { boolean, callback, checkedOnUse, checkOptions, duration, oneOf, type Checks } from "../support/checks.js";
+import type { Operation } from "../support/operation.js";
+import type { DeviceParts } from "./peer-core.js";
+import type { Peer } from "./peer.js";
+import type { Peers } from "./peers.js";
+
+/** How to connect, and what to do on the new link before `connect` resolves. If any of that fails, it disconnects. */
+export interface ConnectOptions {
+  /** The limit for everything together. By default, 10 s to get the link and each step's own limit after that. */
+  timeoutMs?: number;
+  /** The link's timing. By default an interval of 15 to 30 ms and a supervision timeout of 4 s. */
+  connectionParams?: Partial<ConnectionParameters>;
+  /** Decides on the peripheral's requests for other parameters, from the first moment. By default all are accepted. */
+  connParamRequestHandler?: ConnParamRequestHandler;
+  /** The PHY that the peripheral advertises on. By default that of its report, or 1M. */
+  scanPhy?: "1M" | "coded";
+  /** The MTU to offer if the peripheral asks. It starts no exchange. */
+  preferredMtuSize?: number;
+  /** The PHY to agree to if the peripheral asks. It starts no update. */
+  preferredPhy?: Phy | "auto";
+  /** Exchanges this MTU. */
+  mtu?: number;
+  /** Asks for this data length, from 27 to 251 bytes. */
+  dataLength?: number;
+  /** Asks for this PHY. */
+  phy?: Phy | "auto";
+  /** Pairs, or encrypts with the bond that there is. */
+  pair?: boolean;
+}
+
+const checks: Checks<ConnectOptions> = {
+  timeoutMs: duration,
+  connectionParams: checkedOnUse,
+  connParamRequestHandler: callback,
+  scanPhy: oneOf(["1M", "coded"]),
+  preferredMtuSize: checkedOnUse,
+  preferredPhy: checkedOnUse,
+  mtu: checkedOnUse,
+  dataLength: dataLengthRange,
+  phy: checkedOnUse,
+  pair: boolean,
+};
+
+export function describeTarget(target: ConnectTarget): string {
+  return String(typeof target === "string" || target instanceof Address ? target : target.peerAddress);
+}
+
+export async function connect(
+  { host, gap }: DeviceParts,
+  peers: Peers,
+  { target, options }: { target: ConnectTarget; options: ConnectOptions },
+  operation: Operation,
+): Promise<Peer> {
+  checkOptions("connect", options, checks);
+  const defaults = peers.peripheralDefaults;
+  for (const mtu of [options.mtu, options.preferredMtuSize]) {
+    if (mtu !== undefined) checkMtu(mtu, host.softDevice.config.attMtuMaxSize);
+  }
+  for (const phy of [options.phy, options.preferredPhy, options.scanPhy]) {
+    if (phy !== undefined) checkPhy(phy, host.softDevice);
+  }
+  const parameters = completeParameters(options.connectionParams ?? {}, defaults.parameters);
+  if (options.timeoutMs !== undefined) operation.limitByCaller(options.timeoutMs);
+
+  const onLink = ({ peer }: Connection): void => {
+    peers.prefer(peer, {
+      parameters,
+      mtu: options.mtu ?? options.preferredMtuSize ?? defaults.mtu,
+      phy: options.preferredPhy ?? options.phy ?? defaults.phy,
+      onParametersRequest: options.connParamRequestHandler ?? defaults.onParametersRequest,
+    });
+    if (typeof target !== "string" && !(target instanceof Address)) peer.name = target.deviceName;
+  };
+  const connection = await gap.connect(target, { parameters, phy: options.scanPhy, onLink }, operation);
+  try {
+    operation.throwIfEnded();
+    connection.lifetime.throwIfEnded();
+    operation.limit(Infinity);
+    peers.announce(connection.peer);
+    await operation.race(prepare(connection.peer, options));
+    return connection.peer;
+  } catch (error) {
+    // The caller gets no peer, so nobody else could end this link.
+    connection.disconnect();
+    throw error;
+  }
+}
+
+async function prepare(peer: Peer, { mtu, dataLength, phy, pair }: ConnectOptions): Promise<void> {
+  if (mtu !== undefined) await peer.exchangeMtu(mtu);
+  if (dataLength !== undefined) await peer.updateDataLength(dataLength);
+  if (phy !== undefined) await peer.updatePhy(phy);
+  if (pair) await peer.security.pair();
+}

@@ -1,0 +1,167 @@
+import type { Host } from "../connection/host.js";
+import type { DeviceConfig } from "../softdevice/config.js";
+import type { DongleLostError } from "../softdevice/errors.js";
+import type { SoftDevice } from "../softdevice/softdevice.js";
+import { BleError, hasCode, toError, type BleErrorCode } from "../support/errors.js";
+import type { Lifetime } from "../support/lifetime.js";
+import { Signal } from "../support/signal.js";
+import { TaskQueue } from "../support/task-queue.js";
+import type { Link, Port } from "../transport/link.js";
+import { Dongle } from "./dongle.js";
+import type { BleDeviceOptions } from "./options.js";
+
+/** A device is `"lost"` from an unplug or a reboot until it is opened or closed again. */
+export type DeviceState = "closed" | "opening" | "open" | "lost";
+
+/** A change of a device's state. */
+export interface StateChangeArgs {
+  /** The state now. */
+  state: DeviceState;
+  /** The state before. */
+  previous: DeviceState;
+  /** What happened, when the state is `"lost"`. */
+  error?: DongleLostError;
+}
+
+const REOPEN_PAUSE_MS = 500;
+/** What a dongle that is away, or on its way back, can look like. */
+const PASSING: BleErrorCode[] = [
+  "DONGLE_LOST",
+  "NO_DONGLE",
+  "NO_HANDSHAKE",
+  "IN_BOOTLOADER",
+  "PORT_BUSY",
+  "PORT_FAILED",
+  "PORT_FORBIDDEN",
+  "PORT_NOT_FOUND",
+];
+
+/** Opens and closes a device's dongle, and deals with losing it. */
+export class Lifecycle {
+  state: DeviceState = "closed";
+  config: Partial<DeviceConfig> = {};
+  /** The present link, or the last. */
+  link: Link | undefined;
+  readonly onStateChange = new Signal<StateChangeArgs>();
+  readonly onReopen = new Signal<DongleLostError>();
+
+  readonly #host: Host;
+  readonly #port: Port | undefined;
+  readonly #options: BleDeviceOptions;
+  readonly #startSession: (softDevice: SoftDevice, restoring: boolean) => Promise<void>;
+  /** Opening and closing take turns, so that the port is free before it is opened again. */
+  readonly #turns = new TaskQueue();
+  #dongle: Dongle | undefined;
+
+  constructor(
+    host: Host,
+    port: Port | undefined,
+    options: BleDeviceOptions,
+    startSession: (softDevice: SoftDevice, restoring: boolean) => Promise<void>,
+  ) {
+    this.#host = host;
+    this.#port = port;
+    this.#options = options;
+    this.#startSession = startSession;
+  }
+
+  open(lifetime: Lifetime): Promise<void> {
+    if (this.state === "closed") this.#enter("opening");
+    return this.#turns.run(async () => {
+      if (this.state === "open") return;
+      try {
+        lifetime.throwIfEnded();
+        this.#enter("opening");
+        await this.#bringUp(this.#port, false, lifetime);
+      } catch (error) {
+        // After close() the state may already belong to a later open.
+        if (!hasCode(lifetime.reason, "CLOSED")) {
+          this.#host.onClose.emit();
+          this.#enter("closed");
+        }
+        throw error;
+      }
+    });
+  }
+
+  close(): Promise<void> {
+    const host = this.#host;
+    const [dongle, connections] = [this.#takeDongle(), [...host.connections.values()]];
+    const released = this.#turns.run(() => dongle?.close(connections));
+    this.#end("closed", new BleError("CLOSED", `The device on ${host.runtime.name} was closed.`), true);
+    return released;
+  }
+
+  async #bringUp(port: Port | undefined, restoring: boolean, lifetime: Lifetime): Promise<void> {
+    const { runtime } = this.#host;
+    const dongle = await Dongle.open(runtime, { port, options: this.#options, config: this.config }, lifetime);
+    this.link = dongle.link;
+    try {
+      lifetime.throwIfEnded();
+      await lifetime.race(this.#startSession(dongle.softDevice, restoring));
+      dongle.softDevice.channel.throwIfFailed();
+    } catch (error) {
+      runtime.session.end(toError(error));
+      await dongle.close([]);
+      throw error;
+    }
+    this.#dongle = dongle;
+    dongle.softDevice.channel.onLost.listen((error) => {
+      if (this.#dongle === dongle) this.#lose(error);
+    });
+    this.#enter("open");
+  }
+
+  #lose(error: DongleLostError): void {
+    const { runtime } = this.#host;
+    const [dongle, untilClose] = [this.#takeDongle(), runtime.untilClose];
+    runtime.background(this.#turns.run(() => dongle?.close([])));
+    if (this.#options.reopen) runtime.background(this.#turns.run(() => this.#reopen(error, untilClose), untilClose));
+    this.#end("lost", error, !this.#options.reopen, error);
+  }
+
+  async #reopen(loss: DongleLostError, untilClose: Lifetime): Promise<void> {
+    const { runtime } = this.#host;
+    // A USB dongle can come back under another name.
+    const port = typeof this.#port === "object" ? this.#port : (this.link?.serialNumber ?? this.#port);
+    for (;;) {
+      try {
+        await this.#bringUp(port, true, untilClose);
+        return this.onReopen.emit(loss);
+      } catch (error) {
+        const passing: boolean = hasCode(error, ...PASSING);
+        if (!passing) {
+          if (!untilClose.hasEnded()) this.#end("lost", loss, true);
+          throw error;
+        }
+        runtime.log("device")(() => `still away: ${toError(error).message}`);
+      }
+      await untilClose.sleep(runtime.clock, REOPEN_PAUSE_MS);
+    }
+  }
+
+  /** The state changes first, so that handlers of the disconnections see it. */
+  #end(state: DeviceState, reason: BleError, final: boolean, error?: DongleLostError): void {
+    const previous = this.state;
+    this.state = state;
+    this.#host.runtime.endSession(reason, {
+      final,
+      announce: () => {
+        if (final) this.#host.onClose.emit();
+        if (state !== previous) this.onStateChange.emit({ state, previous, ...(error && { error }) });
+      },
+    });
+  }
+
+  #enter(state: DeviceState): void {
+    const previous = this.state;
+    this.state = state;
+    if (state !== previous) this.onStateChange.emit({ state, previous });
+  }
+
+  #takeDongle(): Dongle | undefined {
+    const dongle = this.#dongle;
+    this.#dongle = undefined;
+    return dongle;
+  }
+}

@@ -1,0 +1,53 @@
+import { Duplex } from "node:stream";
+import type { BondsOption } from "../security/index.js";
+import {
+  between,
+  boolean,
+  checkedOnUse,
+  checkOptions,
+  integer,
+  nested,
+  oneOf,
+  type Checks,
+} from "../support/checks.js";
+import { invalidArgument } from "../support/errors.js";
+import type { Port, Timeouts } from "../transport/link.js";
+import { checkPort } from "../transport/open-link.js";
+
+/** How to reach and treat a dongle. */
+export interface BleDeviceOptions {
+  /** The firmware's SoftDevice API. Detected when left out, which can add a third of a second to `open()`. */
+  api?: 5 | 6;
+  /** Default 1,000,000. The nRF52840 Dongle ignores it. */
+  baudRate?: number;
+  /**
+   * Where a serial or TCP link runs. `"process"`, the default, keeps it alive through breakpoints and blocking calls.
+   * `"inline"` costs less, but the dongle reboots if the script blocks for 2 s while it has something to send.
+   */
+  link?: "process" | "inline";
+  /** Where bonds are kept: a file, `":memory:"` or your own store. By default, a file in the user's data folder. */
+  bonds?: BondsOption;
+  /** After a loss, find the dongle again and restore its configuration, database and advertising. Default false. */
+  reopen?: boolean;
+  /** Limits on waiting for the dongle. */
+  timeouts?: Partial<Timeouts>;
+}
+
+const positiveMs = between(1, 2 ** 31 - 1);
+
+const checks: Checks<BleDeviceOptions> = {
+  api: oneOf([5, 6]),
+  baudRate: integer(1200, 12_000_000),
+  link: oneOf(["process", "inline"]),
+  bonds: checkedOnUse,
+  reopen: boolean,
+  timeouts: nested<Timeouts>({ openMs: positiveMs, ackMs: positiveMs, responseMs: positiveMs }),
+};
+
+export function checkDeviceOptions(port: Port | undefined, options: BleDeviceOptions): void {
+  if (port !== undefined) checkPort(port);
+  checkOptions("BleDevice", options, checks);
+  if (options.reopen && port instanceof Duplex) {
+    throw invalidArgument("A stream can be opened only once, so `reopen` cannot work on it.", "Pass a PortSource.");
+  }
+}

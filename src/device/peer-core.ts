@@ -1,0 +1,111 @@
+import { HciStatus } from "../bluetooth/hci-status.js";
+import type { Connection } from "../connection/connection.js";
+import { DisconnectedError, type DisconnectReason } from "../connection/disconnected-error.js";
+import type { Host } from "../connection/host.js";
+import { LinkSlot } from "../connection/link-slot.js";
+import type { LinkedPeer } from "../connection/peer-type.js";
+import type { Gap } from "../gap/gap.js";
+import { LinkControl } from "../gap/link/link-control.js";
+import type { LinkEvents, LinkPreferences } from "../gap/link/link-settings.js";
+import type { SecurityManager } from "../security/index.js";
+import type { Security } from "../security/security.js";
+import { BleError, hasCode } from "../support/errors.js";
+import { EventHub } from "../support/event-hub.js";
+import type { Lifetime } from "../support/lifetime.js";
+import type { Operation } from "../support/operation.js";
+import { Signal } from "../support/signal.js";
+import type { Waitable } from "../support/waitable.js";
+
+/** The end of a link. */
+export interface DisconnectArgs {
+  /** Whose link it was. */
+  peer: LinkedPeer;
+  /** Why it ended. `"localHostTerminated"` means that we hung up, and `"remoteUserTerminated"` that the peer did. */
+  reason: DisconnectReason;
+  /** The controller's code for that. `undefined` when the dongle was lost. */
+  reasonCode: number | undefined;
+}
+
+/** The start of a link. */
+export interface ConnectArgs {
+  /** Whose link it is. */
+  peer: LinkedPeer;
+}
+
+/** A peer's events, by the names that `on` takes. */
+export interface PeerEvents extends LinkEvents {
+  /** Only `device.client` has it. See `onConnect`. */
+  connect: ConnectArgs;
+  /** See `onDisconnect`. */
+  disconnect: DisconnectArgs;
+}
+
+/** The parts of a device that its peers use. */
+export interface DeviceParts {
+  host: Host;
+  gap: Gap;
+  security: Security;
+  /** The configured maximum, which is known before the device is open. */
+  maxMtu: () => number;
+}
+
+/** The inside of a `Peer`: it sets up each link that the peer stands for, and reports its end. */
+export class PeerCore {
+  readonly parts: DeviceParts;
+  readonly preferences: LinkPreferences;
+  readonly slot: LinkSlot;
+  readonly events: EventHub<PeerEvents>;
+  readonly security: SecurityManager;
+  readonly onDisconnect = new Signal<DisconnectArgs>();
+  /** Of the present link, or the last. */
+  control: LinkControl | undefined;
+  disconnection: DisconnectArgs | undefined;
+  readonly #lasting: boolean;
+
+  constructor(parts: DeviceParts, preferences: LinkPreferences, peer: () => LinkedPeer, lasting: boolean) {
+    this.parts = parts;
+    this.preferences = preferences;
+    this.#lasting = lasting;
+    this.slot = new LinkSlot(parts.host, peer);
+    this.events = new EventHub(parts.host.runtime, () => this.slot.waits);
+    this.security = parts.security.createManager(this.slot);
+  }
+
+  /** How long this peer can have anything to report. */
+  get lifetime(): Lifetime {
+    return this.#lasting || !this.slot.last ? this.parts.host.runtime.waits : this.slot.last.lifetime;
+  }
+
+  maxMtu(): number {
+    return this.parts.maxMtu();
+  }
+
+  attach(connection: Connection): void {
+    const { peer } = connection;
+    this.disconnection = undefined;
+    // LinkEvents is part of PeerEvents, which the compiler cannot see through a type parameter.
+    const events = this.events as EventHub<LinkEvents>;
+    this.control = new LinkControl(connection, this.preferences, (name, args) => events.emit(name, peer, args));
+    this.slot.attach(connection);
+    connection.lifetime.onEnd((error) => {
+      const args = { peer, ...reasonFor(error) };
+      this.disconnection = args;
+      this.onDisconnect.emit(args);
+      this.events.emit("disconnect", peer, args);
+    });
+  }
+
+  run<T>(attempt: string, body: (operation: Operation, control: LinkControl) => Promise<T>): Waitable<T> {
+    return this.slot.run(attempt, {}, (operation) => {
+      if (!this.control) throw new BleError("INVALID_STATE", `Cannot ${attempt} before the link is set up.`);
+      return body(operation, this.control);
+    });
+  }
+}
+
+function reasonFor(error: Error): Omit<DisconnectArgs, "peer"> {
+  if (error instanceof DisconnectedError) return { reason: error.reason ?? "unknown", reasonCode: error.reasonCode };
+  return hasCode(error, "CLOSED")
+    ? { reason: "localHostTerminated", reasonCode: HciStatus.localHostTerminated }
+    : { reason: "dongleLost", reasonCode: undefined };
+}

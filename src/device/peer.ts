@@ -1,0 +1,244 @@
+import { inspect } from "node:util";
+import type { Address } from "../bluetooth/address.js";
+import { HciStatus } from "../bluetooth/hci-status.js";
+import { DEFAULT_ATT_MTU, type Phy } from "../bluetooth/terms.js";
+import {
+  activeParameters,
+  completeParameters,
+  type ActiveConnectionParameters,
+  type ConnectionParameters,
+} from "../connection/connection-parameters.js";
+import type { Connection } from "../connection/connection.js";
+import { DisconnectedError, type DisconnectReason } from "../connection/disconnected-error.js";
+import { DEFAULT_DATA_LENGTH } from "../gap/link/data-length.js";
+import type { ActivePhys, ConnParamRequestHandler, DataLength, MtuSizeArgs } from "../gap/link/link-settings.js";
+import { checkMtu } from "../gap/link/mtu.js";
+import { phyChoice } from "../gap/link/phy.js";
+import type { RssiReportingOptions } from "../gap/link/rssi.js";
+import type { SecurityManager } from "../security/index.js";
+import type { BleEvent } from "../support/ble-event.js";
+import { callback, oneOf } from "../support/checks.js";
+import { EventOwner } from "../support/event-hub.js";
+import { printable } from "../support/text.js";
+import type { Waitable } from "../support/waitable.js";
+import type { DisconnectArgs, PeerCore, PeerEvents } from "./peer-core.js";
+
+declare module "../connection/peer-type.js" {
+  interface PeerRegistry {
+    /** What the lower layers hand to users. */
+    peer: Peer;
+  }
+}
+
+/** The device at the other end of a link, whichever side made it. */
+export class Peer extends EventOwner<PeerEvents> {
+  /** For your own use. A peripheral starts with the name that it advertised, if it was connected from a report. */
+  name: string | undefined;
+  /** Pairing, encryption and this peer's bond. */
+  readonly security: SecurityManager;
+
+  /** The link has ended, for whatever reason. It fires once for each link. */
+  readonly onDisconnect: BleEvent<Peer, DisconnectArgs>;
+  /** The link's MTU exchange is over, whichever side started it. */
+  readonly onMtuExchangeComplete: BleEvent<Peer, MtuSizeArgs>;
+  /** The MTU has changed. */
+  readonly onMtuSizeUpdated: BleEvent<Peer, MtuSizeArgs>;
+  /** A change of connection parameters is over. After a refusal they are the old ones. */
+  readonly onConnectionParametersUpdated: BleEvent<Peer, ActiveConnectionParameters>;
+  /** The data length has changed. */
+  readonly onDataLengthUpdated: BleEvent<Peer, DataLength>;
+  /** A PHY update is over. */
+  readonly onPhyUpdated: BleEvent<Peer, ActivePhys>;
+  /** The signal strength in dBm, after `startRssiReporting`. */
+  readonly onRssiChanged: BleEvent<Peer, number>;
+
+  readonly #core: PeerCore;
+
+  /** @internal */
+  constructor(core: PeerCore) {
+    super(core.events);
+    this.#core = core;
+    this.security = core.security;
+    this.onDisconnect = core.events.event("disconnect", () => core.lifetime);
+    this.onMtuExchangeComplete = core.events.event("mtuExchangeComplete");
+    this.onMtuSizeUpdated = core.events.event("mtuSizeUpdated");
+    this.onConnectionParametersUpdated = core.events.event("connectionParametersUpdated");
+    this.onDataLengthUpdated = core.events.event("dataLengthUpdated");
+    this.onPhyUpdated = core.events.event("phyUpdated");
+    this.onRssiChanged = core.events.event("rssiChanged");
+  }
+
+  /** Whether the link is up. */
+  get connected(): boolean {
+    return this.#core.slot.current !== undefined;
+  }
+
+  /** The address that it connected with, which may be a private one. `undefined` until a client's first link. */
+  get peerAddress(): Address | undefined {
+    return this.#link?.peerAddress;
+  }
+
+  /** Its lasting address, if it is bonded. */
+  get identityAddress(): Address | undefined {
+    return this.#link && this.#core.slot.host.identities.resolve(this.#link.peerAddress);
+  }
+
+  /** True if we connected to it. */
+  get isPeripheral(): boolean {
+    return this.#link?.role === "central";
+  }
+
+  /** True if it connects to us. */
+  get isClient(): boolean {
+    return !this.isPeripheral;
+  }
+
+  /** Why the last link ended, while there is no new one. */
+  get disconnectReason(): DisconnectReason | undefined {
+    return this.#core.disconnection?.reason;
+  }
+
+  /** The link's MTU, which is 23 until an exchange. */
+  get mtuSize(): number {
+    return this.#link?.mtu ?? DEFAULT_ATT_MTU;
+  }
+
+  /** The most that one notification, indication or write without response can carry. */
+  get bytesPerNotification(): number {
+    return this.mtuSize - 3;
+  }
+
+  /** The MTU that we offer when the peer asks, or when `exchangeMtu` is given none. By default the configured maximum. */
+  get preferredMtuSize(): number {
+    return this.#core.preferences.mtu ?? this.#core.maxMtu();
+  }
+
+  set preferredMtuSize(mtu: number) {
+    checkMtu(mtu, this.#core.maxMtu());
+    this.#core.preferences.mtu = mtu;
+  }
+
+  /** The PHY that we agree to when the peer asks, or ask for when `updatePhy` is given none. Default `"auto"`. */
+  get preferredPhy(): Phy | "auto" {
+    return this.#core.preferences.phy;
+  }
+
+  set preferredPhy(phy: Phy | "auto") {
+    phyChoice(phy, "preferredPhy");
+    this.#core.preferences.phy = phy;
+  }
+
+  /** The PHY in each direction. */
+  get phy(): ActivePhys {
+    return this.#core.control?.phy.active ?? { tx: "1M", rx: "1M" };
+  }
+
+  /** The largest link-layer payload in each direction. */
+  get dataLength(): DataLength {
+    return this.#core.control?.dataLength.active ?? DEFAULT_DATA_LENGTH;
+  }
+
+  /** What was last asked for in `connect` or `setConnectionParameters`. */
+  get preferredConnectionParams(): ConnectionParameters {
+    return { ...this.#core.preferences.parameters };
+  }
+
+  /** The link's timing. `undefined` until a client's first link. */
+  get activeConnectionParams(): ActiveConnectionParameters | undefined {
+    return this.#link && activeParameters(this.#link.params);
+  }
+
+  /** Ends the link, and resolves once it has ended; at once if it already has. `reason` is what the peer is told. */
+  disconnect(
+    reason: "remoteUserTerminated" | "unacceptableConnectionParameters" = "remoteUserTerminated",
+  ): Waitable<void> {
+    const { current, host } = this.#core.slot;
+    return host.runtime.run("disconnect", { lifetime: host.runtime.forever }, async (operation) => {
+      oneOf(["remoteUserTerminated", "unacceptableConnectionParameters"])(reason, "The reason");
+      if (!current) return;
+      // A peer that is out of range never confirms, and the link then ends by its supervision timeout.
+      operation.limit(activeParameters(current.params).supervisionTimeoutMs + 10_000);
+      current.disconnect(HciStatus[reason]);
+      const end = await operation.until<Error>((resolve) => current.lifetime.onEnd(resolve));
+      if (!(end instanceof DisconnectedError)) throw end;
+    });
+  }
+
+  /** Resolves with the MTU that results. A link has one exchange: once either side has begun it, nothing is sent. */
+  exchangeMtu(mtu?: number): Waitable<number> {
+    return this.#core.run("exchange the MTU", (operation, control) => control.mtu.exchange(mtu, operation));
+  }
+
+  /** Asks for link-layer packets of 27 to 251 bytes, by default the most that fit. Long packets raise throughput. */
+  updateDataLength(bytes?: number): Waitable<DataLength> {
+    return this.#core.run("update the data length", (operation, control) =>
+      control.dataLength.update(bytes, operation),
+    );
+  }
+
+  /** Asks for a PHY, and resolves with those that result, which the peer has a say in. */
+  updatePhy(phy: Phy | "auto" = this.preferredPhy): Waitable<ActivePhys> {
+    return this.#core.run("update the PHY", (operation, control) => control.phy.update(phy, operation));
+  }
+
+  /** Changes the link's timing, or as a peripheral asks for that. Rejects with `REFUSED` if the central declines. */
+  setConnectionParameters(parameters: Partial<ConnectionParameters>): Waitable<ActiveConnectionParameters> {
+    const { preferences } = this.#core;
+    return this.#core.run("change the connection parameters", (operation, control) => {
+      preferences.parameters = completeParameters(parameters, preferences.parameters);
+      return control.parameters.update(preferences.parameters, operation);
+    });
+  }
+
+  /** Decides on this peripheral's requests for other parameters. By default all are accepted. */
+  setConnParamRequestHandler(handler: ConnParamRequestHandler): void {
+    callback(handler, "The handler");
+    this.#core.preferences.onParametersRequest = handler;
+  }
+
+  /** The strength of the peer's signal, in dBm. */
+  getRssi(): Waitable<number> {
+    return this.#core.run("read the signal strength", (operation, control) => {
+      operation.limit(40_000);
+      return control.rssi.read(operation);
+    });
+  }
+
+  /** Makes `onRssiChanged` fire. */
+  startRssiReporting(options: RssiReportingOptions = {}): Waitable<void> {
+    return this.#core.run("start RSSI reports", (operation, control) =>
+      control.rssi.startReporting(options, operation),
+    );
+  }
+
+  /** Stops `onRssiChanged`. */
+  stopRssiReporting(): Waitable<void> {
+    return this.#core.run("stop RSSI reports", (operation, control) => control.rssi.stopReporting(operation));
+  }
+
+  /** Sets our transmit power on this link alone. It needs `capabilities.perLinkTxPower`. */
+  setTxPower(dbm: number): Waitable<void> {
+    return this.#core.slot.run("set the transmit power", {}, (_, link) => this.#core.parts.gap.setTxPower(dbm, link));
+  }
+
+  /** Disconnects, for `await using`. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.disconnect();
+  }
+
+  /** Its name, if it has one, and its address. */
+  override toString(): string {
+    const address = String(this.peerAddress ?? "no client yet");
+    return this.name === undefined ? address : `${printable(this.name)} (${address})`;
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    const state = this.connected ? `connected, MTU ${this.mtuSize}` : (this.disconnectReason ?? "not connected");
+    return `${this.isClient ? "Client" : "Peripheral"} <${this.toString()}, ${state}>`;
+  }
+
+  get #link(): Connection | undefined {
+    return this.#core.slot.last;
+  }
+}

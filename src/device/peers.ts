@@ -1,0 +1,78 @@
+import { DEFAULT_CONNECTION_PARAMETERS } from "../connection/connection-parameters.js";
+import { Connection, roleIn } from "../connection/connection.js";
+import type { LinkPreferences } from "../gap/link/link-settings.js";
+import type { FieldsOf } from "../softdevice/messages.js";
+import type { SoftDevice } from "../softdevice/softdevice.js";
+import { Signal } from "../support/signal.js";
+import { Client } from "./client.js";
+import { PeerCore, type ConnectArgs, type DeviceParts, type DisconnectArgs } from "./peer-core.js";
+import { Peer } from "./peer.js";
+
+function defaultPreferences(): LinkPreferences {
+  return { mtu: undefined, phy: "auto", parameters: DEFAULT_CONNECTION_PARAMETERS, onParametersRequest: () => true };
+}
+
+/** Gives each new link its `Peer`, and knows which are connected. */
+export class Peers {
+  readonly client: Client;
+  /** What each link to a peripheral starts with. */
+  readonly peripheralDefaults: LinkPreferences = defaultPreferences();
+  readonly onConnect = new Signal<ConnectArgs>();
+  readonly onDisconnect = new Signal<DisconnectArgs>();
+
+  readonly #parts: DeviceParts;
+  readonly #clientCore: PeerCore;
+  readonly #cores = new WeakMap<Peer, PeerCore>();
+  readonly #announced = new Set<Peer>();
+
+  constructor(parts: DeviceParts) {
+    this.#parts = parts;
+    this.#clientCore = new PeerCore(parts, defaultPreferences(), () => this.client, true);
+    this.client = new Client(this.#clientCore);
+    this.#register(this.client, this.#clientCore);
+  }
+
+  /** In the order they connected. */
+  get connected(): Peer[] {
+    return [...this.#announced];
+  }
+
+  /** A client is announced at once. A peripheral waits for `connect`, since its link may turn out never to start. */
+  adopt(softDevice: SoftDevice, connected: FieldsOf<"gapConnected">): { connection: Connection; announce: () => void } {
+    const isClient = roleIn(connected) === "peripheral";
+    const core = isClient && !this.client.connected ? this.#clientCore : this.#createPeer(isClient);
+    const connection = new Connection(this.#parts.host.runtime, softDevice, connected, core.slot.peer);
+    const announce = (): void => {
+      core.attach(connection);
+      if (isClient) this.announce(connection.peer);
+    };
+    return { connection, announce };
+  }
+
+  announce(peer: Peer): void {
+    this.#announced.add(peer);
+    if (peer === this.client) this.#clientCore.events.emit("connect", peer, { peer });
+    this.onConnect.emit({ peer });
+  }
+
+  prefer(peer: Peer, preferences: Partial<LinkPreferences>): void {
+    const core = this.#cores.get(peer);
+    if (core) Object.assign(core.preferences, preferences);
+  }
+
+  /** Further clients start with the preferences of the lasting one. */
+  #createPeer(isClient: boolean): PeerCore {
+    const preferences = { ...(isClient ? this.#clientCore.preferences : this.peripheralDefaults) };
+    const core: PeerCore = new PeerCore(this.#parts, preferences, () => peer, false);
+    const peer = new Peer(core);
+    this.#register(peer, core);
+    return core;
+  }
+
+  #register(peer: Peer, core: PeerCore): void {
+    this.#cores.set(peer, core);
+    core.onDisconnect.listen((args) => {
+      if (this.#announced.delete(peer)) this.onDisconnect.emit(args);
+    });
+  }
+}

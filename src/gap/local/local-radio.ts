@@ -1,0 +1,70 @@
+import { Address, type AddressLike } from "../../bluetooth/address.js";
+import type { Host } from "../../connection/host.js";
+import { Result } from "../../protocol/results.js";
+import { NO_CONNECTION } from "../../softdevice/messages.js";
+import { outputsOf, type SoftDevice } from "../../softdevice/softdevice.js";
+import { addressFromWire, addressToWire } from "../../softdevice/wire.js";
+import { arrayOf, integer } from "../../support/checks.js";
+import { invalidArgument } from "../../support/errors.js";
+import type { Operation } from "../../support/operation.js";
+import { KeptSettings } from "./kept-settings.js";
+
+const CHANNEL_MAP_OPTION = 0x20;
+/** The specification allows one new channel map a second. */
+const CHANNEL_MAP_RETRY_MS = 250;
+
+/** The dongle's own address, channel map and temperature. */
+export class LocalRadio {
+  readonly #host: Host;
+  readonly #settings: KeptSettings;
+
+  constructor(host: Host) {
+    this.#host = host;
+    this.#settings = new KeptSettings(host);
+  }
+
+  async getAddress(): Promise<Address> {
+    return addressFromWire((await this.#host.softDevice.call("gapAddrGet", { addr: true })).addr);
+  }
+
+  async setAddress(given: AddressLike): Promise<void> {
+    const address = Address.from(given);
+    const addr = addressToWire(address);
+    if (address.type !== "public" && address.type !== "randomStatic") {
+      throw invalidArgument(
+        `A device's own address is public or random static, not ${address.type}.`,
+        "For private addresses, use setPrivacySettings().",
+      );
+    }
+    if (address.type === "randomStatic" && !/^[C-F]/.test(address.mac)) {
+      throw invalidArgument(`${address.mac} is not random static: its first byte must be from C0 to FF.`);
+    }
+    await this.#host.whileRadioIdle(() =>
+      this.#settings.set("address", (softDevice) => softDevice.call("gapAddrSet", { addr })),
+    );
+    const followUps: Promise<unknown>[] = [];
+    this.#host.onAddressChange.emit(followUps);
+    await Promise.all(followUps);
+  }
+
+  async getTemperature(): Promise<number> {
+    const { temp: quarterDegrees } = await this.#host.softDevice.call("tempGet", { temp: true });
+    return (quarterDegrees ?? NaN) / 4;
+  }
+
+  setChannelMap(channels: readonly number[], operation: Operation): Promise<void> {
+    arrayOf(integer(0, 36))(channels, "channels");
+    if (new Set(channels).size < 2) throw invalidArgument("A channel map needs at least two channels.");
+    const chMap = Uint8Array.from({ length: 5 }, (_, byte) =>
+      channels.reduce((mask, channel) => (channel >> 3 === byte ? mask | (1 << (channel & 7)) : mask), 0),
+    );
+    const option = { optId: CHANNEL_MAP_OPTION, opt: { chMap: { connHandle: NO_CONNECTION, chMap } } };
+    return this.#settings.set("channelMap", async (softDevice: SoftDevice) => {
+      for (;;) {
+        const response = await softDevice.request("optSet", option);
+        if (response.result !== Result.BUSY) return outputsOf(softDevice.api, "optSet", response);
+        await operation.sleep(this.#host.runtime.clock, CHANNEL_MAP_RETRY_MS);
+      }
+    });
+  }
+}
