@@ -33,6 +33,11 @@ export class BleEvent<Sender, Args> implements AsyncIterable<Args> {
     this.#setup = setup;
   }
 
+  /** @internal */
+  get setup(): EventSetup {
+    return this.#setup;
+  }
+
   /** Calls `handler` each time. Registering the same function again changes nothing. */
   register(handler: EventHandler<Sender, Args>): EventSubscription {
     callback(handler, "The handler");

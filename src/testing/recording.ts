@@ -1,0 +1,89 @@
+import { inspect } from "node:util";
+import type { BleEvent, Waitable } from "../index.js";
+import { callback, integer } from "../support/checks.js";
+import { Signal } from "../support/signal.js";
+import { printable } from "../support/text.js";
+
+export const DEFAULT_WAIT_MS = 10_000;
+const SHOWN = 10;
+
+/** The last few of `items`, for the message of a wait that failed. */
+export function whatArrived(items: readonly unknown[], total: number = items.length): string {
+  if (total === 0) return "Nothing arrived.";
+  const lines = items.slice(-SHOWN).map((item) => printable(inspect(item, { breakLength: Infinity, depth: 2 })));
+  return `${total} arrived${total > lines.length ? `, of which the last ${lines.length}` : ""}:\n  ${lines.join("\n  ")}`;
+}
+
+/** Everything that an event has delivered since {@link record}. Its waits count what came before them too. */
+export class Recording<Args> implements Disposable {
+  /** The arguments of each occurrence, in order. */
+  readonly events: Args[] = [];
+  readonly #event: BleEvent<unknown, Args>;
+  readonly #onEvent = new Signal<Args>();
+  readonly #stop: () => void;
+
+  /** @internal */
+  constructor(event: BleEvent<unknown, Args>) {
+    this.#event = event;
+    const subscription = event.register((_, args) => {
+      this.events.push(args);
+      this.#onEvent.emit(args);
+    });
+    this.#stop = () => subscription.dispose();
+  }
+
+  /** The `value` of each occurrence, for writes and notifications. */
+  get values(): (Args extends { value: infer Value } ? Value : never)[] {
+    const values = this.events.map((args) =>
+      typeof args === "object" && args && "value" in args ? args.value : undefined,
+    );
+    // The check above is the run-time form of the conditional type.
+    return values as (Args extends { value: infer Value } ? Value : never)[];
+  }
+
+  /** The first occurrence that matches, past or to come. After 10 s it fails, listing what did arrive. */
+  waitFor(matches: (args: Args) => boolean = () => true): Waitable<Args> {
+    callback(matches, "The condition");
+    return this.#until("a matching", (resolve) => {
+      const earlier = this.events.findIndex(matches);
+      for (const args of earlier === -1 ? [] : this.events.slice(earlier, earlier + 1)) resolve(args);
+      return (args) => (matches(args) ? resolve(args) : undefined);
+    });
+  }
+
+  /** The first `count` occurrences, once there are that many. After 10 s it fails, listing what did arrive. */
+  waitForCount(count: number): Waitable<Args[]> {
+    integer(0, Number.MAX_SAFE_INTEGER)(count, "The count");
+    return this.#until(`${count} of the`, (resolve) => {
+      const check = (): void => (this.events.length >= count ? resolve(this.events.slice(0, count)) : undefined);
+      check();
+      return check;
+    });
+  }
+
+  /** Stops recording. */
+  [Symbol.dispose](): void {
+    this.#stop();
+  }
+
+  #until<T>(quantity: string, watch: (resolve: (value: T) => void) => (args: Args) => void): Waitable<T> {
+    const { runtime, name, lifetime } = this.#event.setup;
+    const options = { timeoutMs: DEFAULT_WAIT_MS, lifetime: runtime.forever };
+    return runtime.run(`get ${quantity} "${name}" event`, options, (operation) => {
+      operation.explainTimeout = () => whatArrived(this.events);
+      return operation.until<T>((resolve, reject) => {
+        const stopListening = this.#onEvent.listen(watch(resolve));
+        const stopWatchingEnd = lifetime().onEnd(reject);
+        return () => {
+          stopListening();
+          stopWatchingEnd();
+        };
+      });
+    });
+  }
+}
+
+/** Starts recording an event. Do so before the action that causes it, and nothing can be missed. */
+export function record<Sender, Args>(event: BleEvent<Sender, Args>): Recording<Args> {
+  return new Recording(event);
+}

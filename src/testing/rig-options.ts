@@ -1,0 +1,48 @@
+import type { BleDeviceOptions, Clock, DeviceConfig } from "../index.js";
+import {
+  arrayOf,
+  boolean,
+  checkedOnUse,
+  duration,
+  integer,
+  oneOf,
+  text,
+  type Check,
+  type Checks,
+} from "../support/checks.js";
+
+/** What a rig is made of. */
+export interface RigOptions<Count extends number = number> {
+  /** How many devices. Default 2. */
+  devices?: Count;
+  /** The pool of real dongles. By default `NRF_BLE_PORTS`; if that is empty, the dongles are virtual. */
+  ports?: readonly string[];
+  /** True uses virtual dongles whatever the pool holds. */
+  virtual?: boolean;
+  /** Passed to each device's `configure`. */
+  config?: Partial<DeviceConfig>;
+  /** Passed to each `BleDevice`. Unlike there, bonds default to memory, so that one test cannot affect the next. */
+  deviceOptions?: BleDeviceOptions;
+  /** How long to wait for other rigs to free the dongles. Default 10 minutes. */
+  leaseTimeoutMs?: number;
+  /** The virtual dongles' API, one for all or one each. Default 5. */
+  api?: 5 | 6 | readonly (5 | 6)[];
+  /** The virtual radio's seed. Default 1. */
+  seed?: number | string;
+  /** The virtual radio's clock. Default real time; with a `VirtualClock`, waiting costs nothing. */
+  clock?: Clock;
+}
+
+const apiVersion: Check = oneOf([5, 6]);
+
+export const rigChecks: Checks<RigOptions> = {
+  devices: integer(1, 64),
+  ports: arrayOf(text),
+  virtual: boolean,
+  config: checkedOnUse,
+  deviceOptions: checkedOnUse,
+  leaseTimeoutMs: duration,
+  api: (value, name) => (Array.isArray(value) ? arrayOf(apiVersion) : apiVersion)(value, name),
+  seed: checkedOnUse,
+  clock: checkedOnUse,
+};

@@ -1,0 +1,142 @@
+import { inspect } from "node:util";
+import { BleDevice, BleError, type Clock, type Port } from "../index.js";
+import { VirtualRadio, type VirtualDongle } from "../simulator/index.js";
+import { checkOptions } from "../support/checks.js";
+import { systemClock } from "../support/clock.js";
+import { leasePorts, portsFromEnvironment, type Lease } from "./lease.js";
+import { rigChecks, type RigOptions } from "./rig-options.js";
+
+/** A list of `Count` items, so that destructuring it gives no `undefined`. */
+export type ListOf<Item, Count extends number, Items extends Item[] = []> = number extends Count
+  ? Item[]
+  : Items["length"] extends Count
+    ? Items
+    : ListOf<Item, Count, [...Items, Item]>;
+
+const DEFAULT_LEASE_TIMEOUT_MS = 600_000;
+
+/** A test reached for the simulator's controls on real dongles. The vitest fixtures turn it into a skip. */
+export class NeedsSimulatorError extends BleError {
+  /** @internal */
+  constructor() {
+    super("NOT_SUPPORTED", "This test uses the simulator's controls, and the rig is on real dongles.", {
+      remedy: "Pass `virtual: true` to keep it on virtual ones.",
+    });
+  }
+}
+
+/** Opened devices for one test, on real dongles or virtual ones. */
+export class Rig<Count extends number = number> implements AsyncDisposable {
+  /** The opened devices. */
+  readonly devices: ListOf<BleDevice, Count>;
+  /** The time that they live in. */
+  readonly clock: Clock;
+  readonly #devices: BleDevice[];
+  readonly #radio: VirtualRadio | undefined;
+  readonly #lease: Lease | undefined;
+  readonly #errors: Error[] = [];
+  #closing: Promise<void> | undefined;
+
+  /** @internal */
+  constructor(devices: BleDevice[], source: VirtualRadio | Lease) {
+    this.#devices = devices;
+    // `openRig` makes exactly `Count` of them.
+    this.devices = [...devices] as ListOf<BleDevice, Count>;
+    this.#radio = source instanceof VirtualRadio ? source : undefined;
+    this.#lease = source instanceof VirtualRadio ? undefined : source;
+    this.clock = this.#radio?.clock ?? systemClock;
+    for (const device of devices) this.#watch(device);
+  }
+
+  /** Whether the dongles are virtual. */
+  get virtual(): boolean {
+    return this.#radio !== undefined;
+  }
+
+  /** The virtual radio, for adding peers. Throws a {@link NeedsSimulatorError} on real dongles. */
+  get radio(): VirtualRadio {
+    if (!this.#radio) throw new NeedsSimulatorError();
+    return this.#radio;
+  }
+
+  /** Each device's virtual dongle, for injecting faults. Throws a {@link NeedsSimulatorError} on real dongles. */
+  get dongles(): ListOf<VirtualDongle, Count> {
+    // The first dongles on the radio are those of the devices.
+    return this.radio.dongles.slice(0, this.#devices.length) as ListOf<VirtualDongle, Count>;
+  }
+
+  /** Lets time pass on the rig's clock. Prefer waiting for an event; use this to show that nothing happens. */
+  sleep(ms: number): Promise<void> {
+    return new Promise((resolve) => this.clock.after(ms, resolve));
+  }
+
+  /** Removes and returns the errors that would fail `close`, for a test that provokes one. */
+  takeErrors(): Error[] {
+    return this.#errors.splice(0);
+  }
+
+  /** Closes every device and frees the dongles. Then it throws if a handler failed, or a Waitable nobody observed. */
+  close(): Promise<void> {
+    if (this.#closing) return this.#closing.catch(() => undefined);
+    return (this.#closing = this.#close());
+  }
+
+  /** Closes the rig, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    return `Rig ${inspect(this.#devices)}`;
+  }
+
+  #watch(device: BleDevice): void {
+    device.onError.register((_, error) => this.#errors.push(error));
+    device.onStateChange.register((_, { error }) => {
+      // A virtual dongle is lost only when the test says so.
+      if (error && !this.virtual) this.#errors.push(error);
+    });
+  }
+
+  async #close(): Promise<void> {
+    const closings = await Promise.allSettled(this.#devices.map((device) => device.close()));
+    await this.#lease?.release();
+    // An unobserved failure is reported one turn after it happens.
+    await new Promise((resolve) => setImmediate(resolve));
+    const errors: unknown[] = this.takeErrors();
+    for (const closing of closings) if (closing.status === "rejected") errors.push(closing.reason);
+    if (errors.length > 1)
+      throw new AggregateError(errors, `${errors.length} errors on the rig, first: ${String(errors[0])}`);
+    if (errors.length > 0) throw errors[0];
+  }
+}
+
+/** Opens devices on the dongles in `NRF_BLE_PORTS`, waiting for its turn at them, or else on virtual dongles. */
+export async function openRig<const Count extends number = 2>(options: RigOptions<Count> = {}): Promise<Rig<Count>> {
+  checkOptions("openRig", options, rigChecks);
+  const { source, ports } = await findDongles(options);
+  const devices: BleDevice[] = [];
+  try {
+    for (const port of ports) devices.push(new BleDevice(port, { bonds: ":memory:", ...options.deviceOptions }));
+    for (const device of devices) device.configure(options.config ?? {});
+    await Promise.all(devices.map((device) => device.open()));
+    return new Rig(devices, source);
+  } catch (error) {
+    await Promise.allSettled([new Rig(devices, source).close()]);
+    throw error;
+  }
+}
+
+async function findDongles(options: RigOptions): Promise<{ source: VirtualRadio | Lease; ports: readonly Port[] }> {
+  const { devices = 2, api = 5, seed = 1, clock } = options;
+  const pool = options.virtual ? [] : (options.ports ?? portsFromEnvironment());
+  if (pool.length > 0) {
+    const lease = await leasePorts(pool, devices, options.leaseTimeoutMs ?? DEFAULT_LEASE_TIMEOUT_MS);
+    return { source: lease, ports: lease.ports };
+  }
+  const radio = new VirtualRadio({ seed, clock });
+  const apis = typeof api === "number" ? [api] : api;
+  const ports = Array.from({ length: devices }, (_, index) => radio.addDongle({ api: apis[index % apis.length] }));
+  return { source: radio, ports };
+}
