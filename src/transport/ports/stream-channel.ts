@@ -42,7 +42,10 @@ export class StreamChannel implements Channel {
 
   async close(): Promise<void> {
     this.#listener = undefined;
-    this.#stream.destroy();
+    const stream = this.#stream;
+    // Destroying one of serialport's streams leaves its port open, and Node alive.
+    if (isOpenSerialPort(stream)) await new Promise((resolve) => stream.close(resolve));
+    stream.destroy();
   }
 
   #accept(input: Uint8Array | string): void {
@@ -64,4 +67,10 @@ export class StreamChannel implements Channel {
     this.#listener = undefined;
     listener?.closed(input);
   }
+}
+
+function isOpenSerialPort(stream: Duplex): stream is Duplex & { close(done: (error: unknown) => void): void } {
+  return (
+    "baudRate" in stream && Reflect.get(stream, "isOpen") === true && typeof Reflect.get(stream, "close") === "function"
+  );
 }
