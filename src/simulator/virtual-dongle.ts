@@ -138,6 +138,12 @@ export class VirtualDongle implements PortSource {
     this.#antenna.inRange = inRange;
   }
 
+  /** Makes its next connections, in either role, never start: each is reported, and then ends with reason 0x3E. */
+  failNextConnections(count = 1): void {
+    check.integer(0, 1_000_000)(count, "The number of connections");
+    this.#antenna.failedStarts = count;
+  }
+
   /**
    * Opens its serial port. Throws `PORT_BUSY` if it is open already, and `PORT_NOT_FOUND` while it is unplugged or its
    * USB is coming back from a reboot. The stream is destroyed when the port vanishes.

@@ -5,6 +5,7 @@ import { systemClock, type Clock } from "../support/clock.js";
 import { Air } from "./air/air.js";
 import { BackgroundClock } from "./firmware/background-clock.js";
 import { Random } from "./random.js";
+import { ScriptedPeer, type ScriptedPeerOptions } from "./scripted-peer.js";
 import { VirtualDongle, type VirtualDongleOptions } from "./virtual-dongle.js";
 
 /** How a virtual radio gets its time and its randomness. */
@@ -56,6 +57,11 @@ export class VirtualRadio {
     const dongle = new VirtualDongle(surroundings, options);
     this.#dongles.push(dongle);
     return dongle;
+  }
+
+  /** Puts a bare device on the air: a beacon, or a GATT peer that a script plays. */
+  addPeer(options: ScriptedPeerOptions = {}): ScriptedPeer {
+    return new ScriptedPeer(this.#air, options);
   }
 
   /** @internal */

@@ -64,7 +64,7 @@ export class ConnectionEnd {
   /** The strength of the peer's packets, while there are any. */
   signal: number | undefined;
   /** Set by `terminate`. */
-  terminateReason: number | undefined;
+  termination: { reason: number; askedAt: number } | undefined;
   /** A peripheral that listens at every event although it need not. */
   ignoresLatency = false;
   /** The longest that this device lets one connection event last. */
@@ -104,7 +104,7 @@ export class ConnectionEnd {
   }
 
   get wantsEvent(): boolean {
-    return this.terminateReason !== undefined || this.#afterEvent !== undefined;
+    return this.termination !== undefined || this.#afterEvent !== undefined;
   }
 
   /** Queues one L2CAP payload. `delivered` runs once the peer has acknowledged it. */
@@ -120,7 +120,7 @@ export class ConnectionEnd {
 
   /** Hangs up at the end of the next connection event. Data that does not fit into that event is lost. */
   terminate(reason: number): void {
-    this.terminateReason ??= reason;
+    this.termination ??= { reason, askedAt: this.clock.now() };
     this.carrier.wake();
   }
 

@@ -144,10 +144,10 @@ export class Connection implements Carrier {
   #runEvent(anchor: number): void {
     this.#established = true;
     if (this.#peripheralListens(anchor)) {
-      const leaving = this.#ends.find((end) => end.terminateReason !== undefined);
+      const leaving = this.#ends.find(({ termination }) => termination && termination.askedAt <= anchor);
       if (exchangePackets(this.central, this.peripheral, anchor)) this.#lastTrafficAt = anchor;
-      if (leaving?.terminateReason !== undefined && this.audible) {
-        this.#peerOf(leaving).close(leaving.terminateReason);
+      if (leaving?.termination && this.audible) {
+        this.#peerOf(leaving).close(leaving.termination.reason);
         leaving.close(HciStatus.localHostTerminated);
       }
       for (const end of this.#ends) end.eventPassed();

@@ -46,7 +46,6 @@ export class BufferPool {
     const buffer = this.#allocate(bufId);
     if (!data) return { buffer: undefined, len };
     if (!buffer) this.#stack.crash(bufId === 0 ? "advertising data with buffer id 0" : "no advertising buffer is free");
-    if (len > BUFFER_SIZE) this.#stack.crash(`advertising data of more than ${BUFFER_SIZE} bytes`);
     buffer.bytes.set(data);
     return { buffer, len };
   }

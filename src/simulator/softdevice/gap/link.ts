@@ -65,7 +65,7 @@ export class GapLink implements StackLink {
   }
 
   get closing(): boolean {
-    return this.end.terminateReason !== undefined;
+    return this.end.termination !== undefined;
   }
 
   send(channel: number, payload: Uint8Array, delivered?: () => void): void {
