@@ -1,0 +1,141 @@
+import type { Phy } from "../../bluetooth/terms.js";
+import { parametersToWire, type ConnectionParameters } from "../../connection/connection-parameters.js";
+import type { Connection } from "../../connection/connection.js";
+import type { Operation } from "../../support/operation.js";
+import { TaskQueue } from "../../support/task-queue.js";
+import type { RadioAccess } from "../radio-access.js";
+import type { SharedScan } from "../scanning/shared-scan.js";
+import { established, establishmentMs } from "./establishment.js";
+import { Locator, type Aim, type ConnectTarget } from "./locator.js";
+
+const DEFAULT_TIMEOUT_MS = 10_000;
+/** After two of the longest advertising intervals without an answer, a private address has probably changed. */
+const LOOK_AGAIN_MS = 21_000;
+
+export interface ConnectRequest {
+  parameters: ConnectionParameters;
+  /** The PHY to look on. By default, the one that the target was last heard on. */
+  phy?: Phy;
+  /** Called for each link that the attempt makes, false starts included, before any of its events. */
+  onLink(connection: Connection): void;
+}
+
+interface NewLink {
+  connection: Connection;
+  started: Promise<boolean>;
+}
+
+/** Makes links as a central, one attempt at a time. The firmware is given no timeout: the operation's is the only one. */
+export class Connector {
+  readonly #access: RadioAccess;
+  readonly #shared: SharedScan;
+  readonly #attempts = new TaskQueue();
+  #onLink: ((connection: Connection) => void) | undefined;
+
+  constructor(access: RadioAccess, shared: SharedScan) {
+    this.#access = access;
+    this.#shared = shared;
+    access.host.onConnection.listen((connection) => {
+      if (connection.role !== "central") return;
+      if (this.#onLink) this.#onLink(connection);
+      else connection.disconnect();
+    });
+  }
+
+  async connect(target: ConnectTarget, request: ConnectRequest, operation: Operation): Promise<Connection> {
+    const locator = new Locator(this.#access, this.#shared, target, request.phy);
+    operation.explainTimeout = () => "It was still waiting for an earlier connection attempt to end.";
+    return this.#attempts.run(() => this.#attempt(locator, request, operation), operation);
+  }
+
+  /** Runs `work` between connection attempts, with scanning paused. */
+  whileNotListening<T>(work: () => Promise<T>): Promise<T> {
+    return this.#attempts.run(() => this.#shared.paused(work));
+  }
+
+  async #attempt(locator: Locator, request: ConnectRequest, operation: Operation): Promise<Connection> {
+    const { clock } = this.#access.host.runtime;
+    operation.limit(DEFAULT_TIMEOUT_MS);
+    let deadline = clock.now() + DEFAULT_TIMEOUT_MS;
+    await this.#access.waitForClosingLink("central", operation);
+    if (!this.#access.hasFreeSlot("central")) throw this.#access.noFreeSlot("central");
+    for (let falseStarts = 0; ;) {
+      const aim = await locator.locate(operation);
+      operation.explainTimeout = () => this.#whyNoLink(aim, falseStarts);
+      const link = await this.#shared.paused(() => this.#initiate(aim, request, operation));
+      if (!link) continue;
+      const waitMs = establishmentMs(link.connection);
+      operation.explainTimeout = () =>
+        falseStarts > 0
+          ? this.#whyNoLink(aim, falseStarts)
+          : `A link was made, but at its interval it takes ${Math.ceil(waitMs)} ms to be sure of it. Allow more time.`;
+      if (clock.now() + waitMs >= deadline) {
+        // The default timeout is for finding the peer, so it is stretched, once, for a link that is already there.
+        operation.limit(waitMs + 1);
+        deadline = Infinity;
+      }
+      if (await this.#confirm(link, operation)) return link.connection;
+      falseStarts++;
+    }
+  }
+
+  async #confirm({ connection, started }: NewLink, operation: Operation): Promise<boolean> {
+    try {
+      const result = await started;
+      operation.throwIfEnded();
+      return result;
+    } catch (error) {
+      if (!connection.lifetime.hasEnded()) connection.disconnect();
+      throw error;
+    }
+  }
+
+  /** Gives the link even if it crossed a cancel, and nothing if the peer should be looked for again. */
+  async #initiate(aim: Aim, request: ConnectRequest, operation: Operation): Promise<NewLink | undefined> {
+    operation.throwIfEnded();
+    const { radio } = this.#access;
+    const made: NewLink[] = [];
+    let wake = (): void => undefined;
+    this.#onLink = (connection) => {
+      request.onLink(connection);
+      made.push({ connection, started: established(connection, operation) });
+      wake();
+    };
+    try {
+      await radio.connect(aim.address, aim.scan, parametersToWire(request.parameters));
+      if (made.length === 0) await this.#pause(aim, operation, (resolve) => (wake = resolve));
+      await radio.cancelConnect();
+    } catch (error) {
+      throw this.#access.explainRefusal(error, "central");
+    } finally {
+      this.#onLink = undefined;
+    }
+    if (made.length === 0) operation.throwIfEnded();
+    return made[0];
+  }
+
+  /** Until woken, until the operation ends, or until the address is too old to trust. */
+  async #pause(aim: Aim, operation: Operation, onWake: (wake: () => void) => void): Promise<void> {
+    const { clock } = this.#access.host.runtime;
+    const waiting = operation.until((resolve: () => void) => {
+      onWake(resolve);
+      const timer = aim.mayChange ? clock.after(LOOK_AGAIN_MS, resolve) : undefined;
+      return () => timer?.cancel();
+    });
+    await waiting.catch(() => undefined);
+  }
+
+  #whyNoLink({ address }: Aim, falseStarts: number): string {
+    if (falseStarts > 0) {
+      const links = falseStarts === 1 ? "One link" : `${falseStarts} links`;
+      return `${links} never got started (0x3e): the signal may be weak, or the peer may not accept us.`;
+    }
+    if ([...this.#access.host.connections.values()].some(({ peerAddress }) => peerAddress.equals(address))) {
+      return "This device already has a link to it.";
+    }
+    if (this.#shared.sightings.latest(address)?.connectable === false) {
+      return "When last heard it was advertising, but not as connectable.";
+    }
+    return `Check that it is in range and advertising as connectable, and that its address type is ${address.type}.`;
+  }
+}

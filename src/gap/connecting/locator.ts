@@ -1,0 +1,108 @@
+import { Address, type AddressLike } from "../../bluetooth/address.js";
+import type { Phy } from "../../bluetooth/terms.js";
+import type { ScanRequest } from "../../softdevice/radio/types.js";
+import { invalidArgument } from "../../support/errors.js";
+import type { Operation } from "../../support/operation.js";
+import type { RadioAccess } from "../radio-access.js";
+import { checkSupported, DEFAULT_SCAN_INTERVAL_MS } from "../scanning/options.js";
+import { isFrom, ScanReport } from "../scanning/scan-report.js";
+import { STOPPED } from "../scanning/scan-session.js";
+import { SeenDevices } from "../scanning/seen-devices.js";
+import type { SharedScan } from "../scanning/shared-scan.js";
+
+/** Whom to connect to: a scan report, an `Address`, or an address as text. */
+export type ConnectTarget = ScanReport | AddressLike;
+
+/** Where to aim the initiator. */
+export interface Aim {
+  readonly address: Address;
+  readonly scan: ScanRequest;
+  /** Whether this is a bonded peer's private address, which may change and can then be found again. */
+  readonly mayChange: boolean;
+}
+
+/** For so long after a report, its private address is taken to be current. */
+const FRESH_MS = 1000;
+
+/** Works out the address, with its type, and the PHY on which a target can be reached now. */
+export class Locator {
+  /** As the caller knows the target. */
+  readonly address: Address;
+  readonly #access: RadioAccess;
+  readonly #shared: SharedScan;
+  readonly #report: ScanReport | undefined;
+  readonly #phy: Phy | undefined;
+
+  /** Throws if the target cannot be connected to with this dongle. */
+  constructor(access: RadioAccess, shared: SharedScan, target: ConnectTarget, phy: Phy | undefined) {
+    this.#access = access;
+    this.#shared = shared;
+    this.#phy = phy;
+    this.#report = target instanceof ScanReport ? target : undefined;
+    this.address = target instanceof ScanReport ? target.peerAddress : Address.from(target);
+    if (this.address.type === "anonymous") throw invalidArgument("An anonymous advertiser cannot be connected to.");
+    checkSupported(this.#scanFor(this.#report), access.host.softDevice);
+  }
+
+  async locate(operation: Operation): Promise<Aim> {
+    const { identities, runtime } = this.#access.host;
+    const seen = this.#report ?? this.#shared.sightings.latest(this.address);
+    const typed = this.address.typeCode === undefined ? seen?.peerAddress : this.address;
+    const bond = identities.find((typed && identities.resolve(typed)) ?? this.address);
+    const aim = (address: Address, report = seen, mayChange = false): Aim => ({
+      address,
+      scan: this.#scanFor(report),
+      mayChange,
+    });
+    if (!bond?.irk) {
+      const address = bond?.identity ?? typed;
+      if (address) return aim(address);
+      const found = await this.#search(this.address, seen, operation);
+      return aim(found.peerAddress, found);
+    }
+    const { identity, irk } = bond;
+    if (this.#access.radio.lists.resolves({ identity, irk })) return aim(identity);
+    const fresh = this.#report && runtime.clock.now() - this.#report.clockMs <= FRESH_MS ? this.#report : undefined;
+    const found = fresh ?? (await this.#search(identity, seen, operation));
+    return aim(found.peerAddress, found, found.peerAddress.type === "resolvable");
+  }
+
+  async #search(address: Address, earlier: ScanReport | undefined, operation: Operation): Promise<ScanReport> {
+    const { extendedAdvertising } = this.#access.host.softDevice.capabilities;
+    const coded = (this.#phy ?? earlier?.primaryPhy) === "coded";
+    const request = listening(extendedAdvertising, [coded ? "coded" : "1M"]);
+    const others = new SeenDevices();
+    let heard = false;
+    operation.explainTimeout = () =>
+      heard ? "It is advertising, but not as connectable." : `It was not heard. ${others.describe()}`;
+    const lifetime = operation.child();
+    try {
+      return await lifetime.until<ScanReport>((resolve) => {
+        const receive = (report: ScanReport): void => {
+          if (!isFrom(report, address)) others.add(report);
+          else if (report.connectable) resolve(report);
+          else heard = true;
+        };
+        void this.#shared.add({ request, lifetime, receive });
+        return undefined;
+      });
+    } finally {
+      lifetime.end(STOPPED);
+    }
+  }
+
+  /** The SoftDevice connects only on the PHYs named, and an extended advertiser's link begins on its secondary PHY. */
+  #scanFor(report: ScanReport | undefined): ScanRequest {
+    const secondary = report?.secondaryPhy ? [report.secondaryPhy] : [];
+    if ((this.#phy ?? report?.primaryPhy) === "coded") return listening(true, ["coded", ...secondary]);
+    if (report) return listening(report.extended, ["1M", ...secondary]);
+    const { extendedAdvertising } = this.#access.host.softDevice.capabilities;
+    return extendedAdvertising ? listening(true, ["1M", "2M"]) : listening(false, ["1M"]);
+  }
+}
+
+/** Without gaps, which could hide a slow advertiser for many intervals on end. */
+function listening(extended: boolean, phys: readonly Phy[]): ScanRequest {
+  const intervalMs = DEFAULT_SCAN_INTERVAL_MS;
+  return { active: false, intervalMs, windowMs: intervalMs, extended, phys: [...new Set(phys)] };
+}

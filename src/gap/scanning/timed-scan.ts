@@ -1,0 +1,31 @@
+import { Waitable, type WaitableSetup } from "../../support/waitable.js";
+import type { ScanReportCollection } from "./report-collection.js";
+import type { ReportFeed } from "./report-feed.js";
+import type { ScanReport } from "./scan-report.js";
+
+/** A scan of fixed length. Await it for everything that it found, or loop over its reports as they come. */
+export class TimedScan extends Waitable<ScanReportCollection> implements AsyncIterable<ScanReport> {
+  readonly #feed: ReportFeed;
+  readonly #stop: () => void;
+
+  /** @internal */
+  constructor(setup: WaitableSetup<ScanReportCollection>, feed: ReportFeed, stop: () => void) {
+    super(setup);
+    this.#feed = feed;
+    this.#stop = stop;
+  }
+
+  /** Ends the scan early. It resolves with what it has, where `cancel` would reject. */
+  stop(): void {
+    this.#stop();
+  }
+
+  /** Yields each report until the scan ends. Leaving the loop stops the scan. */
+  [Symbol.asyncIterator](): AsyncIterableIterator<ScanReport> {
+    // The loop throws whatever the scan fails with, so that failure has been seen.
+    this.catch(() => undefined);
+    const loop = this.#feed.loop();
+    loop.lifetime.onEnd(() => queueMicrotask(this.#stop));
+    return loop;
+  }
+}
