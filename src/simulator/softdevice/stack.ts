@@ -12,7 +12,11 @@ import type { WireAddress, WireConnParams, WireSecMode } from "../../protocol/me
 import type { Clock } from "../../support/clock.js";
 import type { Lifetime } from "../../support/lifetime.js";
 import type { Signal } from "../../support/signal.js";
+import type { AirAddress } from "../air/addresses.js";
+import type { KeyRequest } from "../air/link-pdus.js";
 import type { Random } from "../random.js";
+
+export type { AirAddress, KeyRequest };
 
 /** A result code alone, or the outputs of a success. */
 export type Reply<Outputs> = number | Outputs;
@@ -46,19 +50,7 @@ export interface StackConfig {
   tags: ReadonlyMap<number, LinkConfig>;
 }
 
-/** An address as the air has it: whether it is random, and six bytes, least significant first. */
-export interface AirAddress {
-  random: boolean;
-  bytes: Uint8Array;
-}
-
 export const L2capChannel = { att: 4, signalling: 5, smp: 6 } as const;
-
-/** Names a key to the peripheral when encryption starts. Bytes are least significant first. */
-export interface KeyRequest {
-  ediv: number;
-  rand: Uint8Array;
-}
 
 /** Our end of one connection, as ATT and SMP see it. */
 export interface StackLink {
