@@ -10,6 +10,7 @@ import { checkMtu } from "../gap/link/mtu.js";
 import { phyChoice } from "../gap/link/phy.js";
 import { GenericAccessService } from "../gap/local/generic-access-service.js";
 import { LocalRadio } from "../gap/local/local-radio.js";
+import { LocalDatabase } from "../gatt/server/index.js";
 import type { Bonds, PrivacySettings, SecurityParams, SecurityPromptEvents } from "../security/index.js";
 import { Security } from "../security/security.js";
 import { completeConfig, type DeviceConfig } from "../softdevice/config.js";
@@ -61,6 +62,8 @@ export class BleDevice extends EventOwner<BleDeviceEvents> implements AsyncDispo
   readonly advertiser: Advertiser;
   /** Listens for advertisements. */
   readonly scanner: Scanner;
+  /** Our own GATT services. */
+  readonly database: LocalDatabase;
   /** The name, appearance and preferred parameters that clients read. */
   readonly genericAccessService: GenericAccessService;
   /** The lasting object for the first client. */
@@ -106,6 +109,7 @@ export class BleDevice extends EventOwner<BleDeviceEvents> implements AsyncDispo
     this.#radio = new LocalRadio(host);
     this.genericAccessService = new GenericAccessService(host);
     const security = new Security(host, { bonds: options.bonds, virtual: source?.virtual ?? false }, events);
+    this.database = new LocalDatabase(host);
     const gap = new Gap(host);
     this.bonds = security.bonds;
     this.advertiser = gap.advertiser;
