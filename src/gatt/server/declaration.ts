@@ -79,9 +79,10 @@ function draftService(name: string, service: ServiceDeclaration, earlier: string
   return { ...head, characteristics };
 }
 
-export function draftDatabase(declaration: object): ServiceDraft[] {
+export function draftDatabase<Types>(declaration: DatabaseDeclaration<Types>): ServiceDraft[] {
   anObject(declaration, "The declaration");
-  const services: [string, ServiceDeclaration][] = Object.entries(declaration);
+  // Each service is checked in full below, whatever its type claims.
+  const services = Object.entries(declaration as Record<string, ServiceDeclaration>);
   const names = services.map(([name]) => name);
   return services.map(([name, service], index) => draftService(name, service, names.slice(0, index)));
 }

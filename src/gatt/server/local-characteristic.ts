@@ -68,8 +68,7 @@ export class LocalCharacteristic<Value = Buffer> extends LocalAttribute<Value, L
     this.userDescription = userDescription && new LocalDescriptor(server, userDescription);
     this.sccd = sccd && new LocalDescriptor(server, sccd);
     this.presentationFormat = draft.presentationFormat;
-    // A list cannot keep the type of each value.
-    this.#descriptors = [this.sccd, this.userDescription].filter(Boolean) as LocalDescriptor<unknown>[];
+    this.#descriptors = [this.sccd, this.userDescription].filter((descriptor) => descriptor !== undefined);
     this.onSubscriptionChange = events.event("subscriptionChange");
     attribute.onSubscription.listen(({ peer, bits }) => {
       events.emit("subscriptionChange", this, { peer, subscriptionState: stateOf(bits), subscribed: bits !== 0 });
@@ -159,8 +158,7 @@ export class LocalCharacteristic<Value = Buffer> extends LocalAttribute<Value, L
   async append<DescriptorValue>(writer: TableWriter, attribute: Attribute): Promise<LocalDescriptor<DescriptorValue>> {
     await this.#server.table.addDescriptor(writer, this.#attribute, attribute);
     const descriptor = new LocalDescriptor<DescriptorValue>(this.#server, attribute);
-    // A list cannot keep the type of each value.
-    this.#descriptors.push(descriptor as LocalDescriptor<unknown>);
+    this.#descriptors.push(descriptor);
     return descriptor;
   }
 

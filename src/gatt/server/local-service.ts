@@ -114,8 +114,7 @@ export class LocalService {
     await this.#server.table.addCharacteristic(writer, this.#entry, draft);
     const characteristic = new LocalCharacteristic<Value>(this.#server, draft);
     owners.set(characteristic, this.#server);
-    // A list cannot keep the type of each value.
-    this.#characteristics.push(characteristic as LocalCharacteristic<unknown>);
+    this.#characteristics.push(characteristic);
     for (const descriptor of [...aggregate, ...draft.descriptors]) await characteristic.append(writer, descriptor);
     return characteristic;
   }
