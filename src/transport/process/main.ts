@@ -7,6 +7,7 @@ import { InlineLink } from "../inline-link.js";
 import type { LinkListener } from "../link.js";
 import { openerAt } from "../ports/opener-for.js";
 import { Forwarder } from "./forwarder.js";
+import { closeInheritedTerminals } from "./inherited.js";
 import { Outbox } from "./outbox.js";
 import {
   decodeMessage,
@@ -17,6 +18,8 @@ import {
   type ChildSettings,
   type ParentMessage,
 } from "./records.js";
+
+closeInheritedTerminals();
 
 const pipe = new Socket({ fd: PIPE_FD });
 const outbox = new Outbox(pipe);
