@@ -117,9 +117,10 @@ export class Connector {
   /** Until woken, until the operation ends, or until the address is too old to trust. */
   async #pause(aim: Aim, operation: Operation, onWake: (wake: () => void) => void): Promise<void> {
     const { clock } = this.#access.host.runtime;
-    const waiting = operation.until((resolve: () => void) => {
-      onWake(resolve);
-      const timer = aim.mayChange ? clock.after(LOOK_AGAIN_MS, resolve) : undefined;
+    const waiting = operation.until<undefined>((resolve) => {
+      const wake = (): void => resolve(undefined);
+      onWake(wake);
+      const timer = aim.mayChange ? clock.after(LOOK_AGAIN_MS, wake) : undefined;
       return () => timer?.cancel();
     });
     await waiting.catch(() => undefined);
