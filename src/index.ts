@@ -5,6 +5,7 @@ export * from "./gap/index.js";
 export * from "./gap/link/index.js";
 export { GenericAccessService } from "./gap/local/generic-access-service.js";
 export * from "./gatt/server/index.js";
+export * from "./gatt/client/index.js";
 export * from "./security/index.js";
 export * from "./softdevice/index.js";
 export * from "./support/index.js";

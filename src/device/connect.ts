@@ -7,6 +7,7 @@ import { dataLengthRange } from "../gap/link/data-length.js";
 import type { ConnParamRequestHandler } from "../gap/link/link-settings.js";
 import { checkMtu } from "../gap/link/mtu.js";
 import { checkPhy } from "../gap/link/phy.js";
+import { checkDiscoveryOptions, type DiscoveryOptions } from "../gatt/client/discovery.js";
 import { boolean, callback, checkedOnUse, checkOptions, duration, oneOf, type Checks } from "../support/checks.js";
 import type { Operation } from "../support/operation.js";
 import type { DeviceParts } from "./peer-core.js";
@@ -35,6 +36,8 @@ export interface ConnectOptions {
   phy?: Phy | "auto";
   /** Pairs, or encrypts with the bond that there is. */
   pair?: boolean;
+  /** Discovers its services, last of all. */
+  discover?: boolean | DiscoveryOptions;
 }
 
 const checks: Checks<ConnectOptions> = {
@@ -48,6 +51,7 @@ const checks: Checks<ConnectOptions> = {
   dataLength: dataLengthRange,
   phy: checkedOnUse,
   pair: boolean,
+  discover: (value, name) => (typeof value === "boolean" ? undefined : checkDiscoveryOptions(value, name)),
 };
 
 export function describeTarget(target: ConnectTarget): string {
@@ -95,9 +99,10 @@ export async function connect(
   }
 }
 
-async function prepare(peer: Peer, { mtu, dataLength, phy, pair }: ConnectOptions): Promise<void> {
+async function prepare(peer: Peer, { mtu, dataLength, phy, pair, discover }: ConnectOptions): Promise<void> {
   if (mtu !== undefined) await peer.exchangeMtu(mtu);
   if (dataLength !== undefined) await peer.updateDataLength(dataLength);
   if (phy !== undefined) await peer.updatePhy(phy);
   if (pair) await peer.security.pair();
+  if (discover) await peer.discoverServices(discover === true ? {} : discover);
 }

@@ -7,6 +7,8 @@ import type { LinkedPeer } from "../connection/peer-type.js";
 import type { Gap } from "../gap/gap.js";
 import { LinkControl } from "../gap/link/link-control.js";
 import type { LinkEvents, LinkPreferences } from "../gap/link/link-settings.js";
+import { ClientLink } from "../gatt/client/client-link.js";
+import { RemoteDatabase } from "../gatt/client/remote-database.js";
 import type { SecurityManager } from "../security/index.js";
 import type { Security } from "../security/security.js";
 import { BleError, hasCode } from "../support/errors.js";
@@ -38,6 +40,8 @@ export interface PeerEvents extends LinkEvents {
   connect: ConnectArgs;
   /** See `onDisconnect`. */
   disconnect: DisconnectArgs;
+  /** See `onDatabaseDiscoveryComplete`. */
+  databaseDiscoveryComplete: RemoteDatabase;
 }
 
 /** The parts of a device that its peers use. */
@@ -60,6 +64,7 @@ export class PeerCore {
   /** Of the present link, or the last. */
   control: LinkControl | undefined;
   disconnection: DisconnectArgs | undefined;
+  #database: RemoteDatabase | undefined;
   readonly #lasting: boolean;
 
   constructor(parts: DeviceParts, preferences: LinkPreferences, peer: () => LinkedPeer, lasting: boolean) {
@@ -76,6 +81,11 @@ export class PeerCore {
     return this.#lasting || !this.slot.last ? this.parts.host.runtime.waits : this.slot.last.lifetime;
   }
 
+  /** Of the present link, or the last. Before the first, one that refuses all work. */
+  get database(): RemoteDatabase {
+    return (this.#database ??= new RemoteDatabase(new ClientLink(this.parts.host.runtime, undefined)));
+  }
+
   maxMtu(): number {
     return this.parts.maxMtu();
   }
@@ -86,6 +96,7 @@ export class PeerCore {
     // LinkEvents is part of PeerEvents, which the compiler cannot see through a type parameter.
     const events = this.events as EventHub<LinkEvents>;
     this.control = new LinkControl(connection, this.preferences, (name, args) => events.emit(name, peer, args));
+    this.#database = new RemoteDatabase(new ClientLink(connection.runtime, connection));
     this.slot.attach(connection);
     connection.lifetime.onEnd((error) => {
       const args = { peer, ...reasonFor(error) };

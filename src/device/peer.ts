@@ -15,6 +15,7 @@ import type { ActivePhys, ConnParamRequestHandler, DataLength, MtuSizeArgs } fro
 import { checkMtu } from "../gap/link/mtu.js";
 import { phyChoice } from "../gap/link/phy.js";
 import type { RssiReportingOptions } from "../gap/link/rssi.js";
+import type { DiscoveryOptions, RemoteDatabase } from "../gatt/client/index.js";
 import type { SecurityManager } from "../security/index.js";
 import type { BleEvent } from "../support/ble-event.js";
 import { callback, oneOf } from "../support/checks.js";
@@ -51,6 +52,8 @@ export class Peer extends EventOwner<PeerEvents> {
   readonly onPhyUpdated: BleEvent<Peer, ActivePhys>;
   /** The signal strength in dBm, after `startRssiReporting`. */
   readonly onRssiChanged: BleEvent<Peer, number>;
+  /** `discoverServices` has succeeded. */
+  readonly onDatabaseDiscoveryComplete: BleEvent<Peer, RemoteDatabase>;
 
   readonly #core: PeerCore;
 
@@ -66,6 +69,7 @@ export class Peer extends EventOwner<PeerEvents> {
     this.onDataLengthUpdated = core.events.event("dataLengthUpdated");
     this.onPhyUpdated = core.events.event("phyUpdated");
     this.onRssiChanged = core.events.event("rssiChanged");
+    this.onDatabaseDiscoveryComplete = core.events.event("databaseDiscoveryComplete");
   }
 
   /** Whether the link is up. */
@@ -91,6 +95,11 @@ export class Peer extends EventOwner<PeerEvents> {
   /** True if it connects to us. */
   get isClient(): boolean {
     return !this.isPeripheral;
+  }
+
+  /** Its GATT database, which `discoverServices` fills. Each link starts with a new, empty one. */
+  get database(): RemoteDatabase {
+    return this.#core.database;
   }
 
   /** Why the last link ended, while there is no new one. */
@@ -162,6 +171,12 @@ export class Peer extends EventOwner<PeerEvents> {
       const end = await operation.until<Error>((resolve) => current.lifetime.onEnd(resolve));
       if (!(end instanceof DisconnectedError)) throw end;
     });
+  }
+
+  /** Finds its services, characteristics and descriptors, or those that `options` picks, and resolves with `database`. */
+  discoverServices(options: DiscoveryOptions = {}): Waitable<RemoteDatabase> {
+    const { database, events } = this.#core;
+    return database.discover(options, () => events.emit("databaseDiscoveryComplete", this, database));
   }
 
   /** Resolves with the MTU that results. A link has one exchange: once either side has begun it, nothing is sent. */

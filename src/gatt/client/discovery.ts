@@ -1,0 +1,112 @@
+import { Uuid, type UuidLike } from "../../bluetooth/uuid.js";
+import { arrayOf, boolean, checkOptions, oneOf, type Checks } from "../../support/checks.js";
+import { hasCode } from "../../support/errors.js";
+import { Signal } from "../../support/signal.js";
+import type { AttJob } from "./att-job.js";
+import type { ClientLink, HandleNotification } from "./client-link.js";
+import { GattUuid } from "./declarations.js";
+import { ALL_HANDLES, type HandleRange } from "./handles.js";
+import { databaseChanged } from "./lookup.js";
+import { PeerDeclarations } from "./peer-declarations.js";
+import type { RemoteCharacteristic } from "./remote-characteristic.js";
+import { ServiceTable, type DiscoveryDepth } from "./service-table.js";
+
+/** What to discover. */
+export interface DiscoveryOptions {
+  /** Only these services, and those that they include. By default all. One that the peer lacks is no error. */
+  services?: readonly UuidLike[];
+  /** Where to stop. Default `"descriptors"`, which is everything. */
+  depth?: DiscoveryDepth;
+  /** Also subscribes to the peer's Service Changed, if it has one, so that `onChanged` can fire. Default false. */
+  watchChanges?: boolean;
+}
+
+const checks: Checks<DiscoveryOptions> = {
+  // Uuid.from checks whatever it is given.
+  services: arrayOf((uuid) => void Uuid.from(uuid as UuidLike)),
+  depth: oneOf(["services", "characteristics", "descriptors"]),
+  watchChanges: boolean,
+};
+
+/** How often a discovery starts again because the database changed under it. */
+const MAX_RESTARTS = 3;
+
+export function checkDiscoveryOptions(options: unknown, owner = "discoverServices"): void {
+  checkOptions(owner, options, checks);
+}
+
+/** @internal Keeps the table of one link true to the peer: it fills it, and drops it on Service Changed. */
+export class Discovery {
+  table: ServiceTable;
+  readonly onChanged = new Signal<HandleRange>();
+  readonly #link: ClientLink;
+  /** Kept when the table is dropped, since a further change may be indicated before the next discovery. */
+  #serviceChangedHandle: number | undefined;
+  /** The handles that have indicated while unknown. One may turn out to be Service Changed. */
+  readonly #unclaimed = new Set<number>();
+
+  constructor(link: ClientLink) {
+    this.#link = link;
+    this.table = new ServiceTable(link);
+    link.onOutOfSync.listen(() => this.#changed(ALL_HANDLES));
+  }
+
+  /** Takes each notification after its listeners have had it. */
+  notice({ handle, value, isIndication }: HandleNotification): void {
+    if (!isIndication) return;
+    const known = this.table.characteristics.get(handle);
+    if (known ? isServiceChanged(known) : handle === this.#serviceChangedHandle) {
+      this.#serviceChangedHandle = handle;
+      this.#changed(
+        value.length === 4 ? { startHandle: value.readUInt16LE(0), endHandle: value.readUInt16LE(2) } : ALL_HANDLES,
+      );
+    } else if (!known) this.#unclaimed.add(handle);
+  }
+
+  async run(job: AttJob, options: DiscoveryOptions): Promise<void> {
+    checkDiscoveryOptions(options);
+    for (let restarts = 0; ; restarts++) {
+      const { table } = this;
+      try {
+        await this.#fill(job, table, options);
+        table.lifetime.throwIfEnded();
+        return;
+      } catch (error) {
+        // Whatever went wrong, a change in the middle explains it.
+        if (!hasCode(table.lifetime.reason, "DATABASE_CHANGED") || restarts === MAX_RESTARTS) throw error;
+      }
+    }
+  }
+
+  async #fill(
+    job: AttJob,
+    table: ServiceTable,
+    { services, depth = "descriptors", watchChanges }: DiscoveryOptions,
+  ): Promise<void> {
+    const genericAttribute = Uuid.from(GattUuid.genericAttribute);
+    const chosen = services?.map((uuid) => Uuid.from(uuid)).concat(watchChanges ? [genericAttribute] : []);
+    const peer = new PeerDeclarations(job);
+    this.#unclaimed.clear();
+    await table.load(peer, chosen, depth);
+    if (watchChanges && depth === "services") {
+      await table.services.find(({ uuid }) => uuid.equals(genericAttribute))?.loadCharacteristics(peer);
+    }
+    const serviceChanged = [...table.characteristics.values()].find(isServiceChanged);
+    if (!serviceChanged) return;
+    this.#serviceChangedHandle = serviceChanged.handle;
+    if (this.#unclaimed.has(serviceChanged.handle)) return this.#changed(ALL_HANDLES);
+    if (watchChanges && !serviceChanged.subscribed) await serviceChanged.subscribe({ preferIndications: true });
+  }
+
+  #changed(range: HandleRange): void {
+    const old = this.table;
+    this.table = new ServiceTable(this.#link);
+    this.#link.values.clear();
+    old.lifetime.end(databaseChanged());
+    this.onChanged.emit(range);
+  }
+}
+
+function isServiceChanged({ uuid, serviceUuid }: RemoteCharacteristic): boolean {
+  return uuid.short === GattUuid.serviceChanged && serviceUuid.short === GattUuid.genericAttribute;
+}
