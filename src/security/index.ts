@@ -1,0 +1,21 @@
+export { Bonds, type Bond, type BondImport } from "./bonds/bonds.js";
+export type { StoredBond, StoredIdentity, StoredKey } from "./bonds/record.js";
+export type { BondsOption, BondStore } from "./bonds/store.js";
+export type {
+  Keypress,
+  KeypressEventArgs,
+  PairingCompleteEventArgs,
+  PairingRejectedEventArgs,
+  PairingResult,
+  PasskeyDisplayEventArgs,
+  PasskeyEntryEventArgs,
+  PeripheralSecurityRequestEventArgs,
+  SecurityEvents,
+  SecurityLevelChangedEventArgs,
+  SecurityProcess,
+  SecurityPromptEvents,
+} from "./events.js";
+export { PairingError, type PairingFailureReason } from "./pairing-error.js";
+export type { IoCapabilities, PairingPolicy, PairingRejectedReason, SecurityParams } from "./params.js";
+export type { PrivacySettings } from "./privacy.js";
+export { SecurityManager, type OutOfBandData, type PairOptions } from "./security-manager.js";
