@@ -2,6 +2,7 @@ import { inspect } from "node:util";
 import type { EventEmitter } from "eventemitter3";
 import { AsyncQueue } from "./async-queue.js";
 import { callback } from "./checks.js";
+import { toError } from "./errors.js";
 import type { Lifetime } from "./lifetime.js";
 import type { Runtime } from "./runtime.js";
 import type { Waitable } from "./waitable.js";
@@ -62,9 +63,13 @@ export class BleEvent<Sender, Args> implements AsyncIterable<Args> {
       lifetime().until<Args>((resolve, reject) => {
         operation.onAbort(reject);
         const subscription = this.register((_, args) => {
-          if (matches && !matches(args)) return;
+          try {
+            if (matches && !matches(args)) return;
+            resolve(args);
+          } catch (error) {
+            reject(toError(error));
+          }
           subscription.dispose();
-          resolve(args);
         });
         return () => subscription.dispose();
       }),

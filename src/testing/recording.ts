@@ -5,13 +5,17 @@ import { Signal } from "../support/signal.js";
 import { printable } from "../support/text.js";
 
 export const DEFAULT_WAIT_MS = 10_000;
-const SHOWN = 10;
+export const SHOWN = 10;
 
-/** The last few of `items`, for the message of a wait that failed. */
-export function whatArrived(items: readonly unknown[], total: number = items.length): string {
+/** For the message of a wait that failed. `last` describes the last few of `total` arrivals. */
+export function whatArrived(last: readonly string[], total: number): string {
   if (total === 0) return "Nothing arrived.";
-  const lines = items.slice(-SHOWN).map((item) => printable(inspect(item, { breakLength: Infinity, depth: 2 })));
-  return `${total} arrived${total > lines.length ? `, of which the last ${lines.length}` : ""}:\n  ${lines.join("\n  ")}`;
+  const which = total > last.length ? `, of which the last ${last.length}` : "";
+  return `${total} arrived${which}:\n  ${last.map(printable).join("\n  ")}`;
+}
+
+function describe(args: unknown): string {
+  return inspect(args, { breakLength: Infinity });
 }
 
 /** Everything that an event has delivered since {@link record}. Its waits count what came before them too. */
@@ -45,9 +49,9 @@ export class Recording<Args> implements Disposable {
   waitFor(matches: (args: Args) => boolean = () => true): Waitable<Args> {
     callback(matches, "The condition");
     return this.#until("a matching", (resolve) => {
-      const earlier = this.events.findIndex(matches);
-      for (const args of earlier === -1 ? [] : this.events.slice(earlier, earlier + 1)) resolve(args);
-      return (args) => (matches(args) ? resolve(args) : undefined);
+      const check = (args: Args): void => (matches(args) ? resolve(args) : undefined);
+      this.events.forEach(check);
+      return check;
     });
   }
 
@@ -70,7 +74,7 @@ export class Recording<Args> implements Disposable {
     const { runtime, name, lifetime } = this.#event.setup;
     const options = { timeoutMs: DEFAULT_WAIT_MS, lifetime: runtime.forever };
     return runtime.run(`get ${quantity} "${name}" event`, options, (operation) => {
-      operation.explainTimeout = () => whatArrived(this.events);
+      operation.explainTimeout = () => whatArrived(this.events.slice(-SHOWN).map(describe), this.events.length);
       return operation.until<T>((resolve, reject) => {
         const stopListening = this.#onEvent.listen(watch(resolve));
         const stopWatchingEnd = lifetime().onEnd(reject);
