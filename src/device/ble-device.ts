@@ -27,6 +27,7 @@ import type { LinkStats, Port } from "../transport/link.js";
 import { describePort } from "../transport/open-link.js";
 import type { Client } from "./client.js";
 import { connect, describeTarget, type ConnectOptions } from "./connect.js";
+import { KeptConnection, type KeepConnectedOptions } from "./keep-connected.js";
 import { Lifecycle, type DeviceState, type StateChangeArgs } from "./lifecycle.js";
 import { checkDeviceOptions, type BleDeviceOptions } from "./options.js";
 import type { ConnectArgs, DeviceParts, DisconnectArgs } from "./peer-core.js";
@@ -238,6 +239,11 @@ export class BleDevice extends EventOwner<BleDeviceEvents> implements AsyncDispo
       {},
       (operation) => connect(this.#parts, this.#peers, { target, options }, operation),
     );
+  }
+
+  /** Connects to a peripheral, and again whenever the link is lost, restoring the subscriptions made through it. */
+  keepConnected(target: ConnectTarget, options: KeepConnectedOptions = {}): KeptConnection {
+    return new KeptConnection(this.#runtime, (...args) => this.connect(...args), target, options);
   }
 
   /** The timing that `connect` asks for when it is given none. */

@@ -40,7 +40,7 @@ export interface ConnectOptions {
   discover?: boolean | DiscoveryOptions;
 }
 
-const checks: Checks<ConnectOptions> = {
+export const connectChecks: Checks<ConnectOptions> = {
   timeoutMs: duration,
   connectionParams: checkedOnUse,
   connParamRequestHandler: callback,
@@ -64,7 +64,7 @@ export async function connect(
   { target, options }: { target: ConnectTarget; options: ConnectOptions },
   operation: Operation,
 ): Promise<Peer> {
-  checkOptions("connect", options, checks);
+  checkOptions("connect", options, connectChecks);
   const defaults = peers.peripheralDefaults;
   for (const mtu of [options.mtu, options.preferredMtuSize]) {
     if (mtu !== undefined) checkMtu(mtu, host.softDevice.config.attMtuMaxSize);

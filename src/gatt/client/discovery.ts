@@ -1,10 +1,14 @@
+import type { Address } from "../../bluetooth/address.js";
 import { Uuid, type UuidLike } from "../../bluetooth/uuid.js";
-import { arrayOf, boolean, checkOptions, oneOf, type Checks } from "../../support/checks.js";
+import { arrayOf, boolean, checkOptions, expecting, oneOf, type Checks } from "../../support/checks.js";
+import { realWork } from "../../support/clock.js";
 import { hasCode } from "../../support/errors.js";
 import { Signal } from "../../support/signal.js";
 import type { AttJob } from "./att-job.js";
+import { CachedDeclarations } from "./cached-declarations.js";
 import type { ClientLink, HandleNotification } from "./client-link.js";
 import { GattUuid } from "./declarations.js";
+import { DiscoveryCache } from "./discovery-cache.js";
 import { ALL_HANDLES, type HandleRange } from "./handles.js";
 import { databaseChanged } from "./lookup.js";
 import { PeerDeclarations } from "./peer-declarations.js";
@@ -19,6 +23,8 @@ export interface DiscoveryOptions {
   depth?: DiscoveryDepth;
   /** Also subscribes to the peer's Service Changed, if it has one, so that `onChanged` can fire. Default false. */
   watchChanges?: boolean;
+  /** Takes from this what is still true of the peer, and adds to it what had to be asked. */
+  cache?: DiscoveryCache;
 }
 
 const checks: Checks<DiscoveryOptions> = {
@@ -26,6 +32,7 @@ const checks: Checks<DiscoveryOptions> = {
   services: arrayOf((uuid) => void Uuid.from(uuid as UuidLike)),
   depth: oneOf(["services", "characteristics", "descriptors"]),
   watchChanges: boolean,
+  cache: expecting("a DiscoveryCache", (value) => value instanceof DiscoveryCache),
 };
 
 /** How often a discovery starts again because the database changed under it. */
@@ -44,6 +51,10 @@ export class Discovery {
   #serviceChangedHandle: number | undefined;
   /** The handles that have indicated while unknown. One may turn out to be Service Changed. */
   readonly #unclaimed = new Set<number>();
+  /** Removes the peer from the cache that was last used. */
+  #forget: (() => Promise<void>) | undefined;
+  /** Once the database has changed on this link, no cache is believed until a discovery has finished. */
+  #stale = false;
 
   constructor(link: ClientLink) {
     this.#link = link;
@@ -78,30 +89,46 @@ export class Discovery {
     }
   }
 
-  async #fill(
-    job: AttJob,
-    table: ServiceTable,
-    { services, depth = "descriptors", watchChanges }: DiscoveryOptions,
-  ): Promise<void> {
+  async #fill(job: AttJob, table: ServiceTable, options: DiscoveryOptions): Promise<void> {
+    const { services, depth = "descriptors", watchChanges, cache } = options;
     const genericAttribute = Uuid.from(GattUuid.genericAttribute);
     const chosen = services?.map((uuid) => Uuid.from(uuid)).concat(watchChanges ? [genericAttribute] : []);
-    const peer = new PeerDeclarations(job);
+    const earlier = [...this.#unclaimed];
     this.#unclaimed.clear();
-    await table.load(peer, chosen, depth);
+    const cached = cache && (await this.#consult(job, cache));
+    const source = cached ?? new PeerDeclarations(job);
+    await table.load(source, chosen, depth);
     if (watchChanges && depth === "services") {
-      await table.services.find(({ uuid }) => uuid.equals(genericAttribute))?.loadCharacteristics(peer);
+      await table.services.find(({ uuid }) => uuid.equals(genericAttribute))?.loadCharacteristics(source);
     }
+    table.lifetime.throwIfEnded();
     const serviceChanged = [...table.characteristics.values()].find(isServiceChanged);
-    if (!serviceChanged) return;
-    this.#serviceChangedHandle = serviceChanged.handle;
-    if (this.#unclaimed.has(serviceChanged.handle)) return this.#changed(ALL_HANDLES);
-    if (watchChanges && !serviceChanged.subscribed) await serviceChanged.subscribe({ preferIndications: true });
+    if (serviceChanged) {
+      const { handle } = serviceChanged;
+      this.#serviceChangedHandle = handle;
+      // A bonded peer indicates as soon as the link is encrypted, which matters only if old answers were used.
+      if (this.#unclaimed.has(handle) || (cached?.unproven && earlier.includes(handle)))
+        return this.#changed(ALL_HANDLES);
+    }
+    this.#stale = false;
+    if (cache && cached?.changed) await realWork(this.#link.runtime.clock, cache.set(addressOf(job), cached.entry));
+    if (watchChanges && serviceChanged?.subscribed === false)
+      await serviceChanged.subscribe({ preferIndications: true });
+  }
+
+  async #consult(job: AttJob, cache: DiscoveryCache): Promise<CachedDeclarations> {
+    const { clock } = this.#link.runtime;
+    this.#forget = () => realWork(clock, cache.clear(addressOf(job)));
+    const stored = await realWork(clock, cache.get(addressOf(job)));
+    return CachedDeclarations.check(job, this.#stale ? undefined : stored);
   }
 
   #changed(range: HandleRange): void {
     const old = this.table;
     this.table = new ServiceTable(this.#link);
     this.#link.values.clear();
+    this.#stale = true;
+    if (this.#forget) this.#link.runtime.background(this.#forget());
     old.lifetime.end(databaseChanged());
     this.onChanged.emit(range);
   }
@@ -109,4 +136,8 @@ export class Discovery {
 
 function isServiceChanged({ uuid, serviceUuid }: RemoteCharacteristic): boolean {
   return uuid.short === GattUuid.serviceChanged && serviceUuid.short === GattUuid.genericAttribute;
+}
+
+function addressOf({ bearer: { connection } }: AttJob): Address {
+  return connection.peer.identityAddress ?? connection.peerAddress;
 }

@@ -1,4 +1,5 @@
 export type { RemoteProperty } from "./declarations.js";
+export { DiscoveryCache } from "./discovery-cache.js";
 export type { DiscoveryOptions } from "./discovery.js";
 export type { HandleRange } from "./handles.js";
 export type { RemoteCharacteristicJson, RemoteDatabaseJson, RemoteDescriptorJson, RemoteServiceJson } from "./json.js";

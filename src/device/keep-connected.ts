@@ -1,0 +1,291 @@
+import { inspect } from "node:util";
+import { Uuid, type UuidLike } from "../bluetooth/uuid.js";
+import type { ConnectTarget } from "../gap/index.js";
+import type { NotificationHandler, RemoteCharacteristic, SubscribeOptions } from "../gatt/client/index.js";
+import { subscribeChecks } from "../gatt/client/subscription.js";
+import type { BleEvent } from "../support/ble-event.js";
+import { between, callback, checkedOnUse, checkOptions, integer, type Checks } from "../support/checks.js";
+import { BleError, hasCode, invalidArgument, toError } from "../support/errors.js";
+import { EventHub, EventOwner } from "../support/event-hub.js";
+import type { Lifetime } from "../support/lifetime.js";
+import type { Runtime } from "../support/runtime.js";
+import { Signal } from "../support/signal.js";
+import type { Waitable } from "../support/waitable.js";
+import { connectChecks, describeTarget, type ConnectOptions } from "./connect.js";
+import type { ConnectArgs, DisconnectArgs } from "./peer-core.js";
+import type { Peer } from "./peer.js";
+
+/** How to keep a peripheral connected. The options of `connect` apply to each attempt; `discover` defaults to true. */
+export interface KeepConnectedOptions extends ConnectOptions {
+  /** The pause after a lost link or a first failure. It doubles with each further failure. Default 250. */
+  minDelayMs?: number;
+  /** The longest pause. Default 30,000. */
+  maxDelayMs?: number;
+  /** Gives up after this many failures in a row. By default it never does. */
+  maxAttempts?: number;
+  /** Runs on each link, before subscriptions are restored. If it throws a `BleError`, the attempt has failed. */
+  setup?: (peer: Peer) => unknown;
+}
+
+/** How to subscribe on every link. */
+export interface KeptSubscribeOptions extends SubscribeOptions {
+  /** The service to look in, where several have the characteristic. */
+  service?: UuidLike;
+}
+
+/** An attempt that failed. */
+export interface RetryArgs {
+  /** Why it failed. */
+  error: Error;
+  /** How many have failed in a row. */
+  attempt: number;
+  /** The pause before the next. */
+  delayMs: number;
+}
+
+/** A kept connection's events, by the names that `on` takes. */
+export interface KeptConnectionEvents {
+  /** See `onConnect`. */
+  connect: ConnectArgs;
+  /** See `onDisconnect`. */
+  disconnect: DisconnectArgs;
+  /** See `onRetry`. */
+  retry: RetryArgs;
+}
+
+interface KeptSubscription {
+  uuid: Uuid;
+  handler: NotificationHandler;
+  options: KeptSubscribeOptions;
+}
+
+type Connect = (target: ConnectTarget, options: ConnectOptions) => Waitable<Peer>;
+
+const checks: Checks<KeepConnectedOptions> = {
+  ...connectChecks,
+  minDelayMs: between(1, 86_400_000),
+  maxDelayMs: between(1, 86_400_000),
+  maxAttempts: integer(1, Number.MAX_SAFE_INTEGER),
+  setup: callback,
+};
+
+/** Keeps one peripheral connected until it is stopped or the device is closed. Each link has a `Peer` of its own. */
+export class KeptConnection extends EventOwner<KeptConnectionEvents> implements AsyncDisposable {
+  /** A link is up, set up, and has its subscriptions back. */
+  readonly onConnect: BleEvent<KeptConnection, ConnectArgs>;
+  /** Such a link has ended. */
+  readonly onDisconnect: BleEvent<KeptConnection, DisconnectArgs>;
+  /** An attempt has failed, and another will follow. */
+  readonly onRetry: BleEvent<KeptConnection, RetryArgs>;
+
+  readonly #runtime: Runtime;
+  readonly #lifetime: Lifetime;
+  readonly #events: EventHub<KeptConnectionEvents>;
+  readonly #connect: Connect;
+  readonly #options: KeepConnectedOptions;
+  readonly #subscriptions = new Set<KeptSubscription>();
+  readonly #onReady = new Signal<Peer>();
+  #target: ConnectTarget;
+  /** From the moment that `connect` gives it, which is before it is ready. */
+  #link: Peer | undefined;
+  #ready = false;
+  #lastFailure: Error | undefined;
+  #waiters = 0;
+
+  /** @internal */
+  constructor(runtime: Runtime, connect: Connect, target: ConnectTarget, options: KeepConnectedOptions) {
+    checkOptions("keepConnected", options, checks);
+    if ((options.minDelayMs ?? 0) > (options.maxDelayMs ?? Infinity)) {
+      throw invalidArgument("minDelayMs cannot be more than maxDelayMs.");
+    }
+    runtime.session.throwIfEnded();
+    const lifetime = runtime.untilClose.child();
+    const events = new EventHub<KeptConnectionEvents>(runtime, () => lifetime);
+    super(events);
+    this.onConnect = events.event("connect");
+    this.onDisconnect = events.event("disconnect");
+    this.onRetry = events.event("retry");
+    this.#runtime = runtime;
+    this.#lifetime = lifetime;
+    this.#events = events;
+    this.#connect = connect;
+    this.#target = target;
+    this.#options = { ...options, discover: options.discover ?? true };
+    this.#keep().catch((error: unknown) => this.#giveUp(toError(error)));
+  }
+
+  /** The present link's peer, once it is ready. */
+  get peer(): Peer | undefined {
+    return this.#ready && this.#link?.connected ? this.#link : undefined;
+  }
+
+  /** Whether a link is up and ready. */
+  get connected(): boolean {
+    return this.peer !== undefined;
+  }
+
+  /** Resolves with the peer once a link is ready; at once if one is. It has no default timeout. */
+  waitForConnection(): Waitable<Peer> {
+    const attempt = (): string => `keep ${describeTarget(this.#target)} connected`;
+    return this.#runtime.run(attempt, { lifetime: this.#lifetime }, (operation) => {
+      operation.explainTimeout = () => `The last failure: ${this.#lastFailure?.message ?? "none yet."}`;
+      this.#waiters++;
+      operation.onEnd(() => this.#waiters--);
+      return this.peer ?? operation.until<Peer>((resolve) => this.#onReady.listen(resolve));
+    });
+  }
+
+  /** Subscribes on this link, waiting for one if need be, and again on each later one. Resolves the first time. */
+  subscribe(
+    characteristic: UuidLike,
+    handler: NotificationHandler,
+    options: KeptSubscribeOptions = {},
+  ): Waitable<void> {
+    return this.#runtime.run("subscribe on a kept connection", { lifetime: this.#lifetime }, async (operation) => {
+      callback(handler, "The handler");
+      checkOptions("subscribe", options, { ...subscribeChecks, service: checkedOnUse });
+      const subscription = { uuid: Uuid.from(characteristic), handler, options: { ...options } };
+      for (;;) {
+        const peer = await follow(this.waitForConnection(), operation);
+        try {
+          await follow(subscribeOn(peer, subscription), operation);
+          this.#subscriptions.add(subscription);
+          return;
+        } catch (error) {
+          if (peer.connected || operation.hasEnded()) throw error;
+        }
+      }
+    });
+  }
+
+  /** Ends the subscriptions to a characteristic, on this link and for later ones. */
+  unsubscribe(characteristic: UuidLike): Waitable<void> {
+    return this.#runtime.run("unsubscribe on a kept connection", { lifetime: this.#lifetime }, async () => {
+      const uuid = Uuid.from(characteristic);
+      const ending = [...this.#subscriptions].filter((subscription) => subscription.uuid.equals(uuid));
+      for (const subscription of ending) this.#subscriptions.delete(subscription);
+      // Also on a link that is still being set up, where the subscription may just have been restored.
+      const peer = this.#link;
+      if (!peer?.connected || peer.database.services.length === 0) return;
+      try {
+        for (const subscription of ending) await characteristicOn(peer, subscription).unsubscribe();
+      } catch (error) {
+        if (!hasCode(error, "DISCONNECTED")) throw error;
+      }
+    });
+  }
+
+  /** Stops trying, and disconnects. Harmless when repeated. */
+  stop(): Waitable<void> {
+    return this.#runtime.run("stop keeping a connection", { lifetime: this.#runtime.forever }, async () => {
+      this.#lifetime.end(new BleError("CANCELLED", "The connection is no longer being kept."));
+      await this.#link?.disconnect();
+    });
+  }
+
+  /** Stops, for `await using`. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.stop();
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    const state = this.#lifetime.hasEnded() ? "stopped" : this.connected ? "connected" : "connecting";
+    return `KeptConnection <${describeTarget(this.#target)}, ${state}>`;
+  }
+
+  async #keep(): Promise<never> {
+    const { maxAttempts = Infinity, minDelayMs = 250 } = this.#options;
+    const { maxDelayMs = Math.max(minDelayMs, 30_000) } = this.#options;
+    for (let failures = 0; ;) {
+      let delayMs = Math.min(minDelayMs, maxDelayMs);
+      try {
+        await this.#holdOneLink(() => (failures = 0));
+      } catch (thrown) {
+        const error = (this.#lastFailure = toError(thrown));
+        await this.#link?.disconnect().catch(() => undefined);
+        this.#lifetime.throwIfEnded();
+        if (++failures >= maxAttempts || !mayPass(error)) throw error;
+        delayMs = Math.min(minDelayMs * 2 ** (failures - 1), maxDelayMs);
+        this.#events.emit("retry", this, { error, attempt: failures, delayMs });
+      }
+      await this.#lifetime.sleep(this.#runtime.clock, delayMs);
+    }
+  }
+
+  async #holdOneLink(onReady: () => void): Promise<void> {
+    const options = Object.entries(this.#options).filter(([name]) => Object.hasOwn(connectChecks, name));
+    this.#ready = false;
+    const peer = (this.#link = await follow(this.#connect(this.#target, Object.fromEntries(options)), this.#lifetime));
+    this.#lifetime.throwIfEnded();
+    await this.#lifetime.race(Promise.resolve(this.#options.setup?.(peer)));
+    await this.#restore(peer);
+    this.#lifetime.throwIfEnded();
+    if (!peer.connected)
+      throw new BleError("DISCONNECTED", `The link to ${peer.toString()} ended while it was being set up.`);
+    // A private address will have changed by the next time.
+    this.#target = peer.identityAddress ?? this.#target;
+    const ended = this.#lifetime.until<DisconnectArgs>((resolve, reject) => {
+      peer.once("disconnect", (args) => {
+        resolve(args);
+        this.#events.emit("disconnect", this, args);
+      });
+      peer.database.on("changed", () => void this.#refresh(peer).catch(reject));
+      return undefined;
+    });
+    this.#ready = true;
+    onReady();
+    this.#onReady.emit(peer);
+    this.#events.emit("connect", this, { peer });
+    await ended;
+  }
+
+  async #refresh(peer: Peer): Promise<void> {
+    const { discover } = this.#options;
+    if (!discover) return;
+    this.#ready = false;
+    try {
+      await peer.discoverServices(discover === true ? {} : discover);
+      await this.#restore(peer);
+    } catch (error) {
+      // A further change has started a refresh of its own.
+      if (hasCode(error, "DATABASE_CHANGED")) return;
+      throw error;
+    }
+    this.#ready = true;
+    this.#onReady.emit(peer);
+  }
+
+  /** All at once, so that every handler is in place before the first write is answered. */
+  async #restore(peer: Peer): Promise<void> {
+    await Promise.all([...this.#subscriptions].map(async (subscription) => subscribeOn(peer, subscription)));
+  }
+
+  #giveUp(error: Error): void {
+    if (this.#lifetime.hasEnded()) return;
+    const observed = this.#waiters > 0;
+    this.#lifetime.end(error);
+    if (!observed) this.#runtime.report(error);
+  }
+}
+
+/** Whether another attempt could go differently. Anything but a `BleError` is a fault in the user's `setup`. */
+function mayPass(error: Error): boolean {
+  return (
+    error instanceof BleError && !hasCode(error, "INVALID_ARGUMENT", "NOT_SUPPORTED", "FILE_DAMAGED", "FILE_TOO_NEW")
+  );
+}
+
+/** `work`'s outcome. It is cancelled if `lifetime` ends first. */
+function follow<T>(work: Waitable<T>, lifetime: Lifetime): Promise<T> {
+  return work.finally(lifetime.onEnd(() => work.cancel()));
+}
+
+function characteristicOn({ database }: Peer, { uuid, options: { service } }: KeptSubscription): RemoteCharacteristic {
+  return (service === undefined ? database : database.getService(service)).getCharacteristic(uuid);
+}
+
+function subscribeOn(peer: Peer, subscription: KeptSubscription): Waitable<void> {
+  const { handler, options } = subscription;
+  return characteristicOn(peer, subscription).subscribe(handler, { preferIndications: options.preferIndications });
+}
