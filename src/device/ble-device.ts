@@ -88,6 +88,8 @@ export class BleDevice extends EventOwner<BleDeviceEvents> implements AsyncDispo
   readonly onPasskeyDisplayRequired: BleEvent<Peer, BleDeviceEvents["passkeyDisplayRequired"]>;
   /** Supply the passkey, for a peer that has no handler of its own. */
   readonly onPasskeyRequired: BleEvent<Peer, BleDeviceEvents["passkeyRequired"]>;
+  /** Decide on a peripheral's request for security, for a peer that has no handler of its own. */
+  readonly onPeripheralSecurityRequest: BleEvent<Peer, BleDeviceEvents["peripheralSecurityRequest"]>;
 
   readonly #runtime: Runtime;
   readonly #parts: DeviceParts;
@@ -130,6 +132,7 @@ export class BleDevice extends EventOwner<BleDeviceEvents> implements AsyncDispo
     this.onDisconnect = events.event("disconnect", () => runtime.waits);
     this.onPasskeyDisplayRequired = events.event("passkeyDisplayRequired");
     this.onPasskeyRequired = events.event("passkeyRequired");
+    this.onPeripheralSecurityRequest = events.event("peripheralSecurityRequest");
     this.#forwardEvents(events);
   }
 

@@ -21,7 +21,6 @@ import type { PairingResult, SecurityEvents } from "./events.js";
 import { mergeParams, type SecurityParams } from "./params.js";
 import { secretBytes } from "./prompts.js";
 import { SecureLink } from "./secure-link.js";
-import { isBelow } from "./strength.js";
 
 /** A backstop. The SoftDevice ends a pairing when any one step takes 30 s. */
 const PAIR_TIMEOUT_MS = 120_000;
@@ -178,13 +177,13 @@ export class SecurityManager extends EventOwner<SecurityEvents> {
   #attach(connection: Connection): void {
     const peer = this.#peer;
     this.#link = new SecureLink({ connection, peer, book: peer.device.shelf.current, gate: peer.device.gate() });
-    connection.security.recover = (refusal) => this.#recover(connection, refusal);
+    connection.security.recover = (refusal) => this.#recover(refusal);
   }
 
-  async #recover({ security }: Connection, { status }: GattError): Promise<boolean> {
+  /** Even a link that is secure by now is worth a retry, as the request may have been refused just before it was. */
+  async #recover({ status }: GattError): Promise<boolean> {
     if (!this.#peer.params.autoPair || !CURED_BY_PAIRING.includes(status)) return false;
-    const before = security.level;
     await this.pair();
-    return isBelow(before, security.level);
+    return true;
   }
 }
