@@ -1,9 +1,13 @@
 import { decodeH5, H5Type, type H5Packet } from "../../protocol/h5.js";
 import { SlipDecoder } from "../../protocol/slip.js";
+import { sameBytes } from "../../support/bytes.js";
 import type { LinkListener, LinkOptions, LinkStats, LossCause } from "../link.js";
 import { CommandSender } from "./command-sender.js";
 import { ackFrame, commandFrame, controlMessage, PayloadType, PREAMBLE, RESET, type Frame } from "./frames.js";
 import { Handshake, type HandshakeStep } from "./handshake.js";
+
+/** A DFU bootloader takes the leading 00 of SYNC for a request for its protocol version (nrf_dfu_serial.c). */
+const BOOTLOADER_ANSWER = Uint8Array.of(0x60, 0x00, 0x01, 0x01);
 
 export interface SessionOutput extends LinkListener {
   /** One frame, to be written by itself. It must not call back into the session. */
@@ -19,6 +23,8 @@ export interface HandshakeProgress {
   bytesReceived: number;
   /** The port sent our own packets back. */
   echoed: boolean;
+  /** A DFU bootloader answered. */
+  bootloader: boolean;
 }
 
 /** The host's end of H5 from one reset to the next, without I/O: bytes come in by `receive` and leave by the output. */
@@ -34,6 +40,7 @@ export class H5Session {
   #expected = 0;
   #bytesReceived = 0;
   #echoed = false;
+  #bootloader = false;
 
   constructor(options: LinkOptions, stats: LinkStats, output: SessionOutput) {
     this.#options = options;
@@ -57,7 +64,8 @@ export class H5Session {
   }
 
   get progress(): HandshakeProgress {
-    return { step: this.#handshake.step, bytesReceived: this.#bytesReceived, echoed: this.#echoed };
+    const { step } = this.#handshake;
+    return { step, bytesReceived: this.#bytesReceived, echoed: this.#echoed, bootloader: this.#bootloader };
   }
 
   start(): void {
@@ -79,6 +87,7 @@ export class H5Session {
     for (const bytes of packets) {
       if (this.#state === "stopped") return;
       this.#output.frame?.("dongle", bytes);
+      if (this.#state === "opening") this.#bootloader ||= sameBytes(bytes, BOOTLOADER_ANSWER);
       const packet = decodeH5(bytes);
       if (typeof packet === "string") this.#dropDamaged(packet);
       else this.#dispatch(packet);

@@ -1,10 +1,12 @@
 import { BleError } from "../../support/errors.js";
 import type { LinkOptions } from "../link.js";
+import { inBootloader } from "../ports/serial-errors.js";
 import type { HandshakeProgress } from "./h5-session.js";
 import { SETTLE_MS } from "./handshake.js";
 
 /** Explains a port that opened but never completed the handshake, from the progress of all attempts together. */
 export function noHandshake(name: string, progress: HandshakeProgress, { baudRate, timeouts }: LinkOptions): BleError {
+  if (progress.bootloader) return inBootloader(name);
   const start = `${name} did not complete the H5 handshake within ${timeouts.openMs} ms`;
   if (progress.step === "settling" || progress.step === "probing") {
     return new BleError("NO_HANDSHAKE", `${start}: the time ran out before SYNC could be sent.`, {
@@ -33,5 +35,6 @@ export function combineProgress(earlier: HandshakeProgress | undefined, later: H
     step: order.indexOf(later.step) > order.indexOf(earlier.step) ? later.step : earlier.step,
     bytesReceived: earlier.bytesReceived + later.bytesReceived,
     echoed: earlier.echoed || later.echoed,
+    bootloader: earlier.bootloader || later.bootloader,
   };
 }
