@@ -1,3 +1,4 @@
+export type { BootloaderRequest, VirtualBootloader } from "./bootloader/virtual-bootloader.js";
 export type { ServedPort } from "./ports/served-port.js";
 export type { ListenOptions } from "./ports/tcp.js";
 export type { LineDirection, VirtualLine } from "./ports/virtual-line.js";

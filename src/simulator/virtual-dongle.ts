@@ -13,11 +13,14 @@ import type { PortSource } from "../support/port-source.js";
 import { Signal } from "../support/signal.js";
 import { printable, show } from "../support/text.js";
 import type { Air, Antenna } from "./air/air.js";
+import { BootSequence } from "./bootloader/boot-sequence.js";
+import { OpenBootloader } from "./bootloader/open-bootloader.js";
+import { VirtualBootloader } from "./bootloader/virtual-bootloader.js";
 import { Board } from "./firmware/board.js";
 import { Connectivity } from "./firmware/connectivity.js";
 import { Dispatcher, type CommandProbe } from "./firmware/dispatcher.js";
 import type { Chip, Firmware } from "./firmware/firmware.js";
-import { chooseImage } from "./firmware/image.js";
+import { chooseImage, type Image } from "./firmware/image.js";
 import { oldApiServer } from "./firmware/old-api-server.js";
 import type { ServedPort } from "./ports/served-port.js";
 import type { ListenOptions } from "./ports/tcp.js";
@@ -41,6 +44,8 @@ export interface VirtualDongleOptions {
   versionBeforeEnable?: boolean;
   /** Paces the line at this speed, 8N1. By default bytes take no time. */
   baudRate?: number;
+  /** Starts in its bootloader. It then has no firmware, as from the factory, unless `api` is given too. */
+  bootloader?: boolean;
 }
 
 /** What a dongle gets from its radio. */
@@ -61,6 +66,7 @@ const OPTION_CHECKS: check.Checks<VirtualDongleOptions> = {
   serialNumber: check.text,
   versionBeforeEnable: check.boolean,
   baudRate: check.integer(300, 100_000_000),
+  bootloader: check.boolean,
 };
 
 /** A dongle in software, reached through the same bytes as a real one. Pass it to `new BleDevice()` as the port. */
@@ -73,12 +79,13 @@ export class VirtualDongle implements PortSource {
   readonly clock: Clock;
   /** Tells a device that this dongle ends with the process. */
   readonly virtual = true;
-  /** The SoftDevice API version of its firmware. */
-  readonly api: 2 | 3 | 5 | 6;
   /** The address that it has after a reset. */
   readonly address: Address;
   /** The faults of its serial line. */
   readonly line: VirtualLine;
+  /** The state and the faults of its bootloader. */
+  readonly bootloader: VirtualBootloader;
+  readonly #bootSequence: BootSequence;
   readonly #board: Board;
   readonly #antenna: Antenna;
   readonly #probe: CommandProbe = { onCommand: new Signal(), overrides: new Map() };
@@ -86,21 +93,20 @@ export class VirtualDongle implements PortSource {
   /** @internal */
   constructor({ name, clock, hardwareClock, random, air }: DongleSurroundings, options: VirtualDongleOptions) {
     check.checkOptions("addDongle", options, OPTION_CHECKS);
-    const image = chooseImage(options);
-    const { api, build } = image;
+    const sequence = (this.#bootSequence = new BootSequence(chooseImage(options), options));
+    const { build } = sequence.image;
     const { baudRate, versionBeforeEnable = false } = options;
     this.name = name;
     this.serialNumber = options.serialNumber ?? random.bytes(6).toString("hex").toUpperCase();
     this.clock = clock;
-    this.api = api;
     this.address = chipAddress(options.address, random);
     const antenna = (this.#antenna = air.addAntenna());
     const hardware = { antenna, random, versionBeforeEnable, factoryIdentity: identityOf(this.address, random) };
-    const boot = (chip: Chip): Firmware =>
+    const connectivity = (chip: Chip, { api, softDevice }: Image): Firmware =>
       new Connectivity(chip, build, (events) =>
         api === 5 || api === 6
-          ? new Dispatcher(chip, { ...hardware, image: { ...image, api } }, events, this.#probe)
-          : oldApiServer(chip, image, versionBeforeEnable),
+          ? new Dispatcher(chip, { ...hardware, image: { api, softDevice, build } }, events, this.#probe)
+          : oldApiServer(chip, { api, softDevice, build }, versionBeforeEnable),
       );
     this.#board = new Board({
       name,
@@ -108,9 +114,15 @@ export class VirtualDongle implements PortSource {
       random: random.fork(),
       usb: build === "usb",
       baudRate,
-      boot,
+      boot: (chip) => sequence.start(chip, (image) => connectivity(chip, image)),
     });
     this.line = new VirtualLine(this.#board.wire);
+    this.bootloader = new VirtualBootloader(sequence.faults, () => this.#board.firmware instanceof OpenBootloader);
+  }
+
+  /** The SoftDevice API version of its firmware, which flashing changes. A dongle without firmware keeps the last. */
+  get api(): 2 | 3 | 5 | 6 {
+    return this.#bootSequence.image.api;
   }
 
   /** Why the firmware rebooted by itself, each time it did. Resets that a host or a test asked for are not listed. */
@@ -167,6 +179,13 @@ export class VirtualDongle implements PortSource {
     this.#board.reset();
   }
 
+  /** Presses the RESET button, which sends a USB dongle to its bootloader until the next reset or flash. */
+  pressReset(): void {
+    if (this.#board.state === "unplugged") return;
+    this.#bootSequence.pullResetPin();
+    this.#board.reset();
+  }
+
   /** Queues an event for the host, as a message or as a whole packet, which may be malformed. The stack is not told. */
   sendEvent(event: Uint8Array | Message): void {
     const { firmware } = this.#board;
@@ -209,7 +228,8 @@ export class VirtualDongle implements PortSource {
 
   /** @internal */
   [inspect.custom](): string {
-    const facts = [`API ${this.api}`, this.address.toString(), printable(this.serialNumber), this.#board.state];
+    const program = this.bootloader.running ? "bootloader" : `API ${this.api}`;
+    const facts = [program, this.address.toString(), printable(this.serialNumber), this.#board.state];
     return `VirtualDongle <${this.name}: ${facts.join(", ")}>`;
   }
 }
