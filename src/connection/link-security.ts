@@ -3,7 +3,7 @@ import type { GattError } from "../bluetooth/gatt-error.js";
 import type { SecurityLevel } from "../bluetooth/terms.js";
 import { Signal } from "../support/signal.js";
 
-/** What our GATT server keeps for a bonded client. The attributes are the SoftDevice's own blobs of CCCD values. */
+/** What our GATT server keeps for a bonded client. The attributes are CCCD values, in the SoftDevice's format. */
 export interface BondedGattState {
   /** Identifies our table as the client last knew it. */
   tableHash: string;
