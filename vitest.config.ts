@@ -15,8 +15,20 @@ export default defineConfig({
     ],
   },
   test: {
-    include: ["test/**/*.test.ts"],
-    testTimeout: 60_000,
-    hookTimeout: 60_000,
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    maxWorkers: "100%",
+    projects: [
+      {
+        extends: true,
+        // Without isolation, each worker loads the source once instead of once for each file.
+        test: { name: "quick", include: ["test/**/*.test.ts"], exclude: ["test/system/**"], isolate: false },
+      },
+      {
+        extends: true,
+        // Real ports and processes live in real time, so they run after the rest instead of competing with it.
+        test: { name: "system", include: ["test/system/**/*.test.ts"], sequence: { groupOrder: 1 } },
+      },
+    ],
   },
 });
