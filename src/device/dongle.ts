@@ -15,6 +15,7 @@ import type { BleDeviceOptions } from "./options.js";
 
 /** A peer that is out of range never confirms a disconnection, and closing must not wait for its timeout. */
 const LONGEST_HANG_UP_MS = 3000;
+const LAST_RESPONSE_MS = 500;
 
 export interface DongleRequest {
   port: Port | undefined;
@@ -62,6 +63,9 @@ export class Dongle {
     const patience = new Lifetime();
     this.softDevice.channel.onLost.listen((error) => patience.end(error));
     await Promise.allSettled(connections.map((connection) => this.#hangUp(connection, patience)));
+    // A reset that finds both a command and an event unfinished reboots the chip, and a USB port vanishes with it.
+    const answered = this.softDevice.channel.finish(closed);
+    await Promise.race([answered, patience.sleep(this.#runtime.clock, LAST_RESPONSE_MS)]).catch(() => undefined);
     patience.end(closed);
     this.softDevice.channel.fail(closed);
     await this.link.close();

@@ -40,6 +40,7 @@ export class CommandChannel implements LinkListener {
   #inFlight: Call | undefined;
   #failure: Error | undefined;
   #delivering = false;
+  #onDrained: (() => void) | undefined;
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime;
@@ -63,6 +64,12 @@ export class CommandChannel implements LinkListener {
 
   throwIfFailed(): void {
     if (this.#failure) throw this.#failure;
+  }
+
+  /** Rejects the calls that wait, and resolves once the one in flight has been answered. Follow it with `fail`. */
+  async finish(error: Error): Promise<void> {
+    for (const call of this.#calls.drain()) call.reject(error);
+    if (this.#inFlight) await new Promise<void>((resolve) => (this.#onDrained = resolve));
   }
 
   /** Resolves with the response whatever its result. A call whose `lifetime` ends while it waits is never sent. */
@@ -98,6 +105,7 @@ export class CommandChannel implements LinkListener {
   }
 
   #sendNext(): void {
+    if (this.#onDrained) return this.#inFlight ? undefined : this.#onDrained();
     // What has arrived goes first: it may end the link that the next command is for, whose handle is then reused.
     while (!this.#inFlight && this.#arrivals.length === 0) {
       const call = this.#calls.shift();
