@@ -68,13 +68,13 @@ async function sendAll(
   for (let done = 0, next = all[0]; next; next = all[done]) {
     const { image } = next;
     const before = bytesOf(all.slice(0, done));
-    const confirmed = await sendOne(link, context, next, all.slice(done), (sent) => {
+    const { confirmed, restarted } = await sendOne(link, context, next, all.slice(done), (sent) => {
       report({ step: "sending", image, sentBytes: before + sent, totalBytes });
     });
     if (confirmed && ++done === all.length) return;
 
     // Without the last answer, what comes back tells: an application that runs was taken. Anything else goes again.
-    const mayBeRunning = !confirmed && image.kind === "application";
+    const mayBeRunning = !confirmed && restarted && image.kind === "application";
     const found = await lookFor(context, RETURN_MS, { untilSilent: mayBeRunning });
     if (found === "silent" && mayBeRunning) return;
     const subject = `the ${KIND_IN_WORDS[image.kind]}`;
@@ -88,21 +88,21 @@ async function sendAll(
   }
 }
 
-/** Closes the link. Returns whether the bootloader confirmed the image. */
+/** Closes the link. Returns whether the bootloader confirmed the image, and whether its port then went away. */
 async function sendOne(
   link: BootloaderLink,
   context: FlashContext,
   contents: ImageContents,
   remaining: ImageContents[],
   onSent: (bytes: number) => void,
-): Promise<boolean> {
+): Promise<{ confirmed: boolean; restarted: boolean }> {
   try {
     const transfer = await Transfer.prepare(link, context, remaining);
     onSent(0);
     const confirmed = await transfer.send(contents, onSent);
     // Opening the port again before it has gone would reach the bootloader that is about to reset.
     await link.waitUntilGone(RESTART_MS);
-    return confirmed;
+    return { confirmed, restarted: !link.isOpen };
   } finally {
     await link.close();
   }

@@ -146,6 +146,15 @@ describe("flash", () => {
     expect([executes, (await firmwareOf(dongle)).api]).toEqual([expected, 6]);
   });
 
+  test("does not take a line that dies at the very last request for a restart", async () => {
+    const { dongle } = bench();
+    before(dongle, 6, "execute", () => {
+      dongle.bootloader.refuseNext("execute", 0x0a);
+      dongle.line.muted = true;
+    });
+    await expect(flash(dongle, packages[5])).rejects.toMatchObject(dfuFailed("did not come back"));
+  });
+
   test("gives up on a line that keeps damaging data, and on a bootloader that falls silent", async () => {
     const { dongle } = bench();
     dongle.bootloader.corruptNextWrites(4);

@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer, type RequestListener } from "node:http";
@@ -6,10 +7,9 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import fc from "fast-check";
 import { fetchReleasedPackage, readPackage } from "nrf-ble/dfu";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { RELEASED_PACKAGES } from "../../src/dfu/releases.js";
 import { APPLICATION, entry, image, initPacket, manifest, packageFiles, zip } from "./packages.js";
-
-vi.mock("../../firmware/manifest.json", async () => ({ default: (await import("./packages.js")).madeUpManifest() }));
 
 const good = packageFiles();
 const changed = (files: Record<string, Buffer | undefined>) => zip({ ...good, ...files });
@@ -116,6 +116,13 @@ describe("fetching the released package", () => {
   const released = zip(packageFiles(6));
 
   async function mirror(answer: RequestListener = (_, response) => response.end(released)) {
+    // Nordic's package cannot be in a test, so the manifest describes a made-up one meanwhile.
+    const listed = RELEASED_PACKAGES.find(({ api }) => api === 6)!;
+    const original = { ...listed };
+    const sha256 = createHash("sha256").update(released).digest("hex");
+    Object.assign(listed, { path: "hex/api6.zip", size: released.length, sha256 });
+    onTestFinished(() => void Object.assign(listed, original));
+
     const requests: unknown[] = [];
     const server = createServer(answer).on("request", ({ url }) => requests.push(url));
     await once(server.listen(0, "127.0.0.1"), "listening");

@@ -55,13 +55,3 @@ export function zip(files: Record<string, Buffer | undefined>, level: 0 | 6 = 0)
   const present = Object.entries(files).flatMap(([name, data]) => (data ? [[name, data] as const] : []));
   return Buffer.from(zipSync(Object.fromEntries(present), { level, mtime: new Date(2020, 0, 1) }));
 }
-
-/** Stands in for firmware/manifest.json. Its address is never the real one. */
-export function madeUpManifest() {
-  const images = ([5, 6] as const).map((api) => {
-    const data = zip(packageFiles(api));
-    const sha256 = createHash("sha256").update(data).digest("hex");
-    return { method: "dfu", api, path: `hex/api${api}.zip`, size: data.length, sha256 };
-  });
-  return { release: "4.1.4", baseUrl: "unset:", images };
-}

@@ -2,14 +2,15 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Command } from "commander";
-import { VirtualClock, VirtualRadio } from "nrf-ble/simulator";
+import { VirtualRadio } from "nrf-ble/simulator";
 import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { addFlashCommand } from "../../src/cli/commands/flash.js";
 import type { PortSource } from "../../src/support/port-source.js";
 import type { UsbPort } from "../../src/transport/ports/usb-ports.js";
-import { packageFiles, zip } from "./packages.js";
+import { packageFiles, zip } from "../dfu/packages.js";
 
 // The command on a made-up USB bus: the list of ports, the serial driver and the usb package are replaced.
+// It is here because the quick tests share their modules, so mocks would leak.
 const bus = vi.hoisted(() => ({
   ports: (): UsbPort[] => [],
   devices: [] as object[],
@@ -47,8 +48,7 @@ async function open(path: string) {
   return source.open();
 }
 
-const { systemClock } = await import("../../src/support/clock.js");
-const clock = systemClock as VirtualClock;
+const { systemClock: clock } = await import("../../src/support/clock.js");
 
 const port = (path: string, serialNumber: string, productId = 0xc00a, vendorId = 0x1915) => ({
   path,
