@@ -1,4 +1,5 @@
 export type { BootloaderRequest, VirtualBootloader } from "./bootloader/virtual-bootloader.js";
+export type { VirtualController, VirtualControllerOptions } from "./hci/virtual-controller.js";
 export type { ServedPort } from "./ports/served-port.js";
 export type { ListenOptions } from "./ports/tcp.js";
 export type { LineDirection, VirtualLine } from "./ports/virtual-line.js";

@@ -20,7 +20,7 @@ import { Board } from "./firmware/board.js";
 import { Connectivity } from "./firmware/connectivity.js";
 import { Dispatcher, type CommandProbe } from "./firmware/dispatcher.js";
 import type { Chip, Firmware } from "./firmware/firmware.js";
-import { chooseImage, type Image } from "./firmware/image.js";
+import { chooseImage, linkLayerOf, type Image } from "./firmware/image.js";
 import { oldApiServer } from "./firmware/old-api-server.js";
 import type { ServedPort } from "./ports/served-port.js";
 import type { ListenOptions } from "./ports/tcp.js";
@@ -114,7 +114,11 @@ export class VirtualDongle implements PortSource {
       random: random.fork(),
       usb: build === "usb",
       baudRate,
-      boot: (chip) => sequence.start(chip, (image) => connectivity(chip, image)),
+      boot: (chip) =>
+        sequence.start(chip, (image) => {
+          antenna.identity = linkLayerOf(image);
+          return connectivity(chip, image);
+        }),
     });
     this.line = new VirtualLine(this.#board.wire);
     this.bootloader = new VirtualBootloader(sequence.faults, () => this.#board.firmware instanceof OpenBootloader);

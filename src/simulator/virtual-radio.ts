@@ -4,6 +4,7 @@ import { checkOptions, expecting } from "../support/checks.js";
 import { systemClock, type Clock } from "../support/clock.js";
 import { Air } from "./air/air.js";
 import { BackgroundClock } from "./firmware/background-clock.js";
+import { VirtualController, type VirtualControllerOptions } from "./hci/virtual-controller.js";
 import { Random } from "./random.js";
 import { ScriptedPeer, type ScriptedPeerOptions } from "./scripted-peer.js";
 import { VirtualDongle, type VirtualDongleOptions } from "./virtual-dongle.js";
@@ -62,6 +63,11 @@ export class VirtualRadio {
   /** Puts a bare device on the air: a beacon, or a GATT peer that a script plays. */
   addPeer(options: ScriptedPeerOptions = {}): ScriptedPeer {
     return new ScriptedPeer(this.#air, options);
+  }
+
+  /** Adds a standard HCI controller, through which another host stack can join in. */
+  addController(options: VirtualControllerOptions = {}): VirtualController {
+    return new VirtualController(this.#air, this.#random.fork(), options);
   }
 
   /** @internal */

@@ -1,12 +1,14 @@
 import type { Clock } from "../../support/clock.js";
 import { Signal } from "../../support/signal.js";
 import type { Random } from "../random.js";
+import { DEFAULT_IDENTITY, type LinkLayerIdentity } from "./link-pdus.js";
 
 /** One device's place in the room. It outlasts the device's resets. */
 export class Antenna {
   readonly air: Air;
   /** How many of this device's next connections never start, which ends them with 0x3E. */
   failedStarts = 0;
+  identity: LinkLayerIdentity = DEFAULT_IDENTITY;
   #rssi = -50;
   #inRange = true;
 

@@ -1,8 +1,9 @@
+import { HciStatus } from "../../bluetooth/hci-status.js";
 import { Signal } from "../../support/signal.js";
 import type { ConnectionEnd } from "./connection-end.js";
 import { DataLengthProcedure } from "./data-length-procedure.js";
 import { EncryptionProcedure } from "./encryption-procedure.js";
-import type { ConnectionParameters } from "./link-pdus.js";
+import { Feature, type ConnectionParameters } from "./link-pdus.js";
 import { PhyProcedure } from "./phy-procedure.js";
 import { ProcedureQueue } from "./procedure-queue.js";
 
@@ -23,7 +24,12 @@ export class LinkControl {
     this.phy = new PhyProcedure(end, this.queue);
     this.encryption = new EncryptionProcedure(end, this.queue);
     end.onControl.listen((pdu) => {
+      const { identity } = end.station.antenna;
       if (pdu.kind === "connectionUpdate") this.#switchTo(pdu.parameters);
+      else if (pdu.kind === "identityRequest") end.sendPdu({ kind: "identityResponse", identity });
+      else if (pdu.kind === "parameterRequest" && !(identity.features & Feature.parameterRequest)) {
+        end.sendPdu({ kind: "reject", procedure: "parameters", status: HciStatus.unsupportedRemoteFeature });
+      }
     });
   }
 

@@ -1,4 +1,5 @@
 import { invalidArgument } from "../../support/errors.js";
+import { DEFAULT_IDENTITY, Feature, type LinkLayerIdentity } from "../air/link-pdus.js";
 
 /** One of Nordic's connectivity images. */
 export interface Image {
@@ -33,4 +34,10 @@ export function versionOf(image: Image): { versionNumber: number; companyId: num
 export function softDeviceRam({ api, softDevice, build }: Image): number {
   if (build === "usb" || softDevice === "s140") return NRF52840_RAM;
   return api === 6 ? 43_808 : 42_488;
+}
+
+/** What a peer learns about the SoftDevice over the air. */
+export function linkLayerOf(image: Image): LinkLayerIdentity {
+  const missing = image.softDevice === "s140" ? 0 : Feature.codedPhy;
+  return { ...versionOf(image), features: DEFAULT_IDENTITY.features & ~missing };
 }

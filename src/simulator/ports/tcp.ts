@@ -27,8 +27,8 @@ export async function serveTcp(dongle: { open(): Duplex }, options: ListenOption
     if (!stream) return void socket.destroy();
     current = { socket, stream };
     for (const ending of ["end", "error", "close"]) socket.on(ending, () => stream.destroy());
-    socket.on("data", (bytes) => stream.write(bytes));
-    stream.on("data", (bytes: Buffer) => socket.write(bytes)).on("close", () => socket.destroy());
+    stream.on("close", () => socket.destroy());
+    socket.pipe(stream, { end: false }).pipe(socket);
   });
   try {
     await once(server.listen(port, host), "listening");
