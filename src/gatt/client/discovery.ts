@@ -49,6 +49,7 @@ export class Discovery {
   readonly #link: ClientLink;
   /** Kept when the table is dropped, since a further change may be indicated before the next discovery. */
   #serviceChangedHandle: number | undefined;
+  #watchedHandle: number | undefined;
   /** The handles that have indicated while unknown. One may turn out to be Service Changed. */
   readonly #unclaimed = new Set<number>();
   /** Removes the peer from the cache that was last used. */
@@ -112,8 +113,14 @@ export class Discovery {
     }
     this.#stale = false;
     if (cache && cached?.changed) await realWork(this.#link.runtime.clock, cache.set(addressOf(job), cached.entry));
-    if (watchChanges && serviceChanged?.subscribed === false)
-      await serviceChanged.subscribe({ preferIndications: true });
+    if (watchChanges && serviceChanged) await this.#watch(serviceChanged);
+  }
+
+  /** Once for a link, or a peer that indicates whenever it is subscribed to could never be discovered. */
+  async #watch(serviceChanged: RemoteCharacteristic): Promise<void> {
+    if (this.#watchedHandle === serviceChanged.handle) return;
+    await serviceChanged.subscribe({ preferIndications: true });
+    this.#watchedHandle = serviceChanged.handle;
   }
 
   async #consult(job: AttJob, cache: DiscoveryCache): Promise<CachedDeclarations> {
