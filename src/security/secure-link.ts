@@ -13,7 +13,7 @@ import { wantsMitm } from "./params.js";
 import { Procedure } from "./procedure.js";
 import { displayPasskey, enterKey } from "./prompts.js";
 import { answerSecurityRequest } from "./security-request.js";
-import { startEncryption, startPairing } from "./start.js";
+import { quietTimeMs, startEncryption, startPairing } from "./start.js";
 import { isBelow, levelOf } from "./strength.js";
 
 /** The security of one link. It answers every security event, and runs one procedure at a time. */
@@ -21,6 +21,7 @@ export class SecureLink {
   readonly context: LinkContext;
   #procedure: Procedure | undefined;
   #pairing: Pairing | undefined;
+  #quietUntil = 0;
   #lastSuccess: PairingResult | undefined;
   /** The bond that the peer had when it connected, or that it has since shown to have had. */
   #earlierBond: StoredBond | undefined;
@@ -31,13 +32,7 @@ export class SecureLink {
     this.context = context;
     const { connection, peer, book } = context;
     this.#earlierBond = book.find(connection.peerAddress);
-    connection.on("gapSecRequest", (request) => {
-      answerSecurityRequest(
-        context,
-        request,
-        (repair) => this.#procedure?.onAir.hasEnded() === false || this.#start(repair),
-      );
-    });
+    connection.on("gapSecRequest", (event) => this.#securityRequested(event));
     connection.on("gapSecParamsRequest", (event) => this.#negotiate(event));
     connection.on("gapSecInfoRequest", (event) => this.#supplyKey(event));
     connection.on("gapLescDhkeyRequest", (event) => this.#follow(this.#pairing?.agreeOnKey(event)));
@@ -111,7 +106,7 @@ export class SecureLink {
     if (bond && key) started = startEncryption(this.context, procedure, bond, key);
     else {
       this.#pairing = new Pairing(this.context, procedure);
-      started = startPairing(this.context, procedure, this.#pairing.ownParams());
+      started = startPairing(this.context, procedure, this.#pairing.ownParams(), this.#quietUntil);
     }
     started.catch((error: unknown) => {
       if (!procedure.onAir.hasEnded()) this.#conclude(procedure, toError(error));
@@ -134,6 +129,18 @@ export class SecureLink {
     }
     this.#procedure.stage = stage;
     return this.#procedure;
+  }
+
+  #securityRequested(request: FieldsOf<"gapSecRequest">): void {
+    const secure = (repair: boolean): void => {
+      // A procedure that we have begun meanwhile answers it.
+      if (!this.#procedure || this.#procedure.stage === "saving") this.#start(repair);
+    };
+    answerSecurityRequest(this.context, request, { secure, refused: () => this.#keepQuiet() });
+  }
+
+  #keepQuiet(): void {
+    this.#quietUntil = this.context.connection.runtime.clock.now() + quietTimeMs(this.context);
   }
 
   #negotiate({ peerParams }: FieldsOf<"gapSecParamsRequest">): void {
@@ -194,6 +201,7 @@ export class SecureLink {
   }
 
   #pairingEnded(status: FieldsOf<"gapAuthStatus">): void {
+    if (status.authStatus !== 0) this.#keepQuiet();
     const procedure = this.#procedure;
     // Otherwise it is about a request that we refused or gave up on.
     if (procedure?.stage !== "pairing" && procedure?.stage !== "requested") return;

@@ -2,11 +2,11 @@ import type { FieldsOf } from "../softdevice/messages.js";
 import type { LinkContext } from "./context.js";
 import { policyRejects, type PairingRejectedReason } from "./params.js";
 
-/** Decides on a peripheral's Security Request, by a handler or else by policy. `secure` acts on a yes. */
+/** Decides on a peripheral's Security Request, by a handler or else by policy. */
 export function answerSecurityRequest(
   { connection, peer, book }: LinkContext,
   request: FieldsOf<"gapSecRequest">,
-  secure: (repair: boolean) => void,
+  { secure, refused }: { secure: (repair: boolean) => void; refused: () => void },
 ): void {
   const bond = book.find(connection.peerAddress, "peripheral");
   let answered = false;
@@ -16,6 +16,7 @@ export function answerSecurityRequest(
   };
   const refuse = (reason: PairingRejectedReason): void => {
     connection.answer("gapAuthenticate", { secParams: null });
+    refused();
     peer.emit("pairingRequestRejected", { reason });
   };
   // A stored key answers the request only if it is as good as what is asked (Core specification, Vol 3, Part H, 2.4.6).

@@ -1,4 +1,5 @@
 // How our side sets a procedure going.
+import { activeParameters } from "../connection/connection-parameters.js";
 import { Result } from "../protocol/results.js";
 import type { WireSecParams } from "../protocol/messages/gap-structs.js";
 import { SoftDeviceError } from "../softdevice/errors.js";
@@ -9,6 +10,8 @@ import type { Procedure } from "./procedure.js";
 
 /** No event says that the stack is free again. */
 const RETRY_MS = 50;
+/** Enough for a public key, which is three packets, and what may follow it. */
+const DRAIN_INTERVALS = 6;
 const NOT_NOW: readonly number[] = [Result.BUSY, Result.INVALID_STATE, Result.NO_MEM];
 /** Longer than the 30 s of SMP and the 40 s of the link layer, so that the dongle's own verdict comes first. */
 const GIVE_UP_MS = 45_000;
@@ -64,9 +67,22 @@ export function startEncryption(
   }, procedure.onAir);
 }
 
-/** A central sends a Pairing Request, and a peripheral a Security Request. */
-export async function startPairing(link: LinkContext, procedure: Procedure, secParams: WireSecParams): Promise<void> {
+/** What the peer sent before it heard of a failure is still on its way, and would be taken for the next pairing's. */
+export function quietTimeMs({ connection }: LinkContext): number {
+  const { intervalMs, peripheralLatency } = activeParameters(connection.params);
+  return (peripheralLatency + DRAIN_INTERVALS) * intervalMs;
+}
+
+/** A central sends a Pairing Request, and a peripheral a Security Request, no sooner than `notBefore`. */
+export async function startPairing(
+  link: LinkContext,
+  procedure: Procedure,
+  secParams: WireSecParams,
+  notBefore: number,
+): Promise<void> {
   const { connection, gate } = link;
+  const { clock } = connection.runtime;
+  if (notBefore > clock.now()) await procedure.onAir.sleep(clock, notBefore - clock.now());
   const central = connection.role === "central";
   if (central) {
     gate.checkSlots();

@@ -41,13 +41,17 @@ export class BondBook {
     return this.#withStore(() => this.#backend.load(this.ownAddress));
   }
 
-  /** Resolves once the store has it. */
-  update(change: Change): Promise<void> {
+  /** Resolves once the store has it, or once its turn has come and it is no longer `needed`. */
+  update(change: Change, needed: () => boolean = () => true): Promise<void> {
     this.#unsaved.add(change);
     this.#refresh();
-    return this.#withStore(() =>
-      this.#backend.update(this.ownAddress, change).finally(() => this.#unsaved.delete(change)),
-    );
+    return this.#withStore(async () => {
+      try {
+        return needed() ? await this.#backend.update(this.ownAddress, change) : this.#saved;
+      } finally {
+        this.#unsaved.delete(change);
+      }
+    });
   }
 
   /** Resolves once every change made so far is stored, or has failed. */
@@ -110,7 +114,8 @@ export class BondBook {
         const stored = latest();
         if (!stored || JSON.stringify(stored.gatt) === JSON.stringify(gatt)) return;
         const withState = (other: StoredBond): StoredBond => (isSameBond(bond, other) ? { ...other, gatt } : other);
-        runtime.background(this.update((identity) => ({ ...identity, bonds: identity.bonds.map(withState) })));
+        const change: Change = (identity) => ({ ...identity, bonds: identity.bonds.map(withState) });
+        runtime.background(this.update(change, () => latest() !== undefined));
       },
     };
   }
