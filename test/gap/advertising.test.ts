@@ -169,7 +169,7 @@ describeOnEachApi("Advertising", (api) => {
     await device.advertiser.start();
     await (await friend.connect(address, { pair: true })).disconnect();
 
-    await using _scan = await device.scanner.watch();
+    await device.scanner.watch();
     await device.advertiser.start({ advertiseData: named("Lamp", 0x04), acceptList: [identity.mac] });
     await expect(stranger.connect(address, { timeoutMs: 1000 })).rejects.toMatchObject({ code: "TIMEOUT" });
     await (await friend.connect(address)).disconnect();

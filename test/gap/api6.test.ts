@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { AdvertisingData, BleDevice, type ScanWatch } from "nrf-ble";
+import type { VirtualDongle } from "nrf-ble/simulator";
 import { expect, test } from "vitest";
 import { openRoom, record } from "../helpers.js";
 
@@ -115,21 +116,52 @@ test("the channel survey averages each channel's readings, and surveys queue", a
   ]);
 });
 
+function sendReport(dongle: VirtualDongle, bufId: number, localName: string) {
+  const peerAddr = { addrIdPeer: 0, addrType: 0, addr: Uint8Array.of(1, 2, 3, 4, 5, 6) };
+  const data = new AdvertisingData({ localName }).toBytes();
+  const type = { connectable: 1, scannable: 1, directed: 0, scanResponse: 0, extendedPdu: 0, status: 0, reserved: 0 };
+  const radio = { primaryPhy: 1, secondaryPhy: 0xff, txPower: 127, rssi: -70, chIndex: 39, setId: 0xff, dataId: 0 };
+  const rest = { data: { bufId, len: data.length, data }, auxPointer: { auxOffset: 0, auxPhy: 0 } };
+  const fields = { connHandle: 0xffff, type, peerAddr, directAddr: peerAddr, ...radio, ...rest };
+  dongle.sendEvent({ kind: "event", name: "gapAdvReport", fields });
+}
+
 test("F13: a report with buffer id 0 is read from its own bytes, and scanning continues", async () => {
   await using rig = await openApi6();
   const [central, peripheral] = rig.devices;
   const reports = record((await central.scanner.watch()).onReport);
-  const peerAddr = { addrIdPeer: 0, addrType: 0, addr: Uint8Array.of(1, 2, 3, 4, 5, 6) };
-  const data = new AdvertisingData({ localName: "Late" }).toBytes();
-  const type = { connectable: 1, scannable: 1, directed: 0, scanResponse: 0, extendedPdu: 0, status: 0, reserved: 0 };
-  const radio = { primaryPhy: 1, secondaryPhy: 0xff, txPower: 127, rssi: -70, chIndex: 39, setId: 0xff, dataId: 0 };
-  const rest = { data: { bufId: 0, len: data.length, data }, auxPointer: { auxOffset: 0, auxPhy: 0 } };
-  const fields = { connHandle: 0xffff, type, peerAddr, directAddr: peerAddr, ...radio, ...rest };
-  rig.dongles[0].sendEvent({ kind: "event", name: "gapAdvReport", fields });
+  sendReport(rig.dongles[0], 0, "Late");
   expect(await reports.waitFor()).toMatchObject({ deviceName: "Late", channel: 39, txPower: undefined });
 
   await peripheral.advertiser.start();
   await reports.waitForCount(5);
+});
+
+test("a late report that frees an advertising buffer is dropped, and the data is sent again", async () => {
+  await using rig = await openApi6();
+  const [device] = rig.devices;
+  const reports = record((await device.scanner.watch()).onReport);
+  await device.advertiser.start({ advertiseData: filled(9) });
+  const configures: unknown[] = [];
+  rig.dongles[0].onCommand(({ name, fields }) => name === "gapAdvSetConfigure" && configures.push(fields));
+  sendReport(rig.dongles[0], 2, "Ours");
+  await rig.sleep(100);
+  expect(reports.events).toEqual([]);
+  expect(configures).toMatchObject([{ advParams: null, advData: { advData: { bufId: 4, len: 9 } } }]);
+});
+
+test("the scan stops for the one configure after a connection, and for no other", async () => {
+  await using rig = await openApi6();
+  const [device, central] = rig.devices;
+  await device.scanner.watch();
+  await device.advertiser.start({ advertiseData: filled(9) });
+  await (await central.connect(await device.getAddress())).disconnect();
+  await rig.sleep(100);
+  const commands: string[] = [];
+  rig.dongles[0].onCommand(({ name }) => commands.push(name));
+  await device.advertiser.start();
+  await device.advertiser.setAdvertiseData(filled(10));
+  expect(commands).toEqual(["gapScanStop", "gapAdvSetConfigure", "gapScanStart", "gapAdvStart", "gapAdvSetConfigure"]);
 });
 
 const STEPS = ["scan", "stopScan", "data", "data", "start", "stop", "expire", "accept", "connect", "wait"] as const;

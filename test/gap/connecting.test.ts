@@ -133,6 +133,21 @@ describeOnEachApi("Connecting", (api) => {
     await (await central.connect(identity)).disconnect();
   });
 
+  scenario("a bonded peer that changes its address during a long attempt is looked for again", async () => {
+    await using rig = await openRoom({ api, virtual: true });
+    const [central, peripheral] = rig.devices;
+    for (const device of rig.devices) device.setDefaultSecurityParams({ bond: true });
+    await peripheral.setPrivacySettings({ enabled: true, updateRateSeconds: 5 });
+    await peripheral.advertiser.start({ intervalMs: 500, autoRestart: true });
+    await (await central.connect(await central.scanner.find({}), { pair: true })).disconnect();
+
+    const report = await central.scanner.find({});
+    rig.dongles[1].inRange = false;
+    rig.clock.after(8000, () => (rig.dongles[1].inRange = true));
+    const peer = await central.connect(report, { timeoutMs: 60_000 });
+    expect(peer.peerAddress).not.toEqual(report.peerAddress);
+  });
+
   scenario("the transmit power covers advertising, present links and later links", async () => {
     await using rig = await openRoom({ api, virtual: true });
     const [device, other] = rig.devices;
@@ -147,6 +162,10 @@ describeOnEachApi("Connecting", (api) => {
     await device.setTxPower(4);
     await rig.sleep(200);
     expect(await peer.getRssi()).toBe(-46);
+    if (device.capabilities.perLinkTxPower) await device.client.setTxPower(-20);
+    else await expect(device.client.setTxPower(-20)).rejects.toThrow(/one link alone needs API 6/);
+    await rig.sleep(200);
+    expect(await peer.getRssi()).toBe(device.capabilities.perLinkTxPower ? -70 : -46);
     await expect(device.setTxPower(1)).rejects.toThrow(/must be one of -40, -20/);
   });
 });
