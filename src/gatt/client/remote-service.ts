@@ -2,6 +2,7 @@ import { inspect } from "node:util";
 import { uuidName } from "../../bluetooth/names/uuid-names.js";
 import type { Uuid } from "../../bluetooth/uuid.js";
 import type { Lifetime } from "../../support/lifetime.js";
+import type { Runtime } from "../../support/runtime.js";
 import type { Waitable } from "../../support/waitable.js";
 import type { ClientLink } from "./client-link.js";
 import type { DeclarationSource, ServiceDeclaration } from "./declarations.js";
@@ -45,6 +46,16 @@ export class RemoteService {
     this.#context = context;
     this.#lifetime = lifetime;
     this.#characteristics = new Discovered(lifetime);
+  }
+
+  /** @internal For the standard services' clients, whose operations and events end with this service. */
+  get lifetime(): Lifetime {
+    return this.#lifetime;
+  }
+
+  /** @internal */
+  get runtime(): Runtime {
+    return this.#context.link.runtime;
   }
 
   /** The handle of its declaration, which is `startHandle`. */

@@ -3,6 +3,7 @@ import type { Uuid, UuidLike } from "../../bluetooth/uuid.js";
 import type { Host } from "../../connection/host.js";
 import { arrayOf, checkOptions, integer } from "../../support/checks.js";
 import { BleError, invalidArgument } from "../../support/errors.js";
+import type { Runtime } from "../../support/runtime.js";
 import type { Waitable } from "../../support/waitable.js";
 import { LAST_HANDLE } from "./client-link.js";
 import {
@@ -55,6 +56,16 @@ export class LocalDatabase {
       this.#server = new Server(host);
       this.#services = [];
     });
+  }
+
+  /** @internal For the standard services' servers, whose operations are Waitables too. */
+  get runtime(): Runtime {
+    return this.#host.runtime;
+  }
+
+  /** @internal */
+  get maxMtu(): number {
+    return this.#host.softDevice.config.attMtuMaxSize;
   }
 
   /** The services that were added, in order. The stack's own, Generic Access and Generic Attribute, are not listed. */
