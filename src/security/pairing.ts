@@ -125,7 +125,8 @@ export class Pairing {
   #downgrade(strength: Strength, peer: Address): Error | undefined {
     const stronger = this.#link.book.matching(peer).find((bond) => isWeaker(strength, bond));
     if (!stronger || this.#params.allowWeakerBond) return undefined;
-    const why = `the new bond (${describeStrength(strength)}) is weaker than the stored one (${describeStrength(stronger)})`;
+    const [fresh, stored] = [describeStrength(strength), describeStrength(stronger)];
+    const why = `the new bond (${fresh}) is weaker than the stored one (${stored})`;
     return this.#procedure.error("weakerBond", why, "Delete the stored bond first, or set allowWeakerBond.");
   }
 

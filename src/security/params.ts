@@ -97,7 +97,9 @@ const checks: Checks<SecurityParams> = {
   ioCapabilities: oneOf(IO_CAPABILITIES),
   outOfBand: boolean,
   keypress: boolean,
-  passkey: (value) => void (value === null || passkeyDigits(value)),
+  passkey: (value) => {
+    if (value !== null) passkeyDigits(value);
+  },
   minimumLevel: oneOf(SECURITY_LEVELS),
   minKeySize: integer(7, 16),
   maxKeySize: integer(7, 16),

@@ -92,7 +92,7 @@ describe("a bond file of version 1", () => {
 
   test.each([
     ["cut short", SAMPLE.slice(0, 420), "FILE_DAMAGED", "not valid JSON"],
-    ["with a quote missing before a key", SAMPLE.replace('"b0b1', "b0b1"), "FILE_DAMAGED", "not valid JSON"],
+    ["with a quote missing before a key", SAMPLE.replace('"b0b1', "b0b1"), "FILE_DAMAGED", "not valid JSON at line 25"],
     ["with a key too short", SAMPLE.replace("bebf", ""), "FILE_DAMAGED", "bonds[1].peerKey.ltk must be 32 hex digits"],
     ["with an address of no type", SAMPLE.replace("66,s", "66"), "FILE_DAMAGED", "bonds[1].peer must be an address"],
     ["in a code page", Buffer.from(SAMPLE, "latin1"), "FILE_DAMAGED", "not text in UTF-8"],
@@ -181,7 +181,7 @@ describe("importing", () => {
         (thrown: unknown) => thrown,
       );
       outcomes.add(error instanceof BleError ? error.code : error === undefined ? "imported" : inspect(error));
-      if (error === undefined) return void (await bonds.clear());
+      if (error === undefined) return;
       expect(bonds.list()).toEqual([]);
       expect(inspect(error).replace(path, "")).not.toMatch(/[0-9a-f]{8}|\p{Cc}\[/u);
     });

@@ -31,7 +31,9 @@ async function restart({ rig }: Pick<Pair, "rig">, bonds: string) {
   return {
     central,
     peripheral,
-    [Symbol.asyncDispose]: async () => void (await Promise.all([central.close(), peripheral.close()])),
+    [Symbol.asyncDispose]: async () => {
+      await Promise.all([central.close(), peripheral.close()]);
+    },
   };
 }
 
@@ -111,6 +113,17 @@ describeOnEachApi("bonds", (apis) => {
       },
     );
   }
+
+  scenario("two sides that hold different keys lose the link, and say why", async () => {
+    const bonds = newFile();
+    await using link = await securedPair(apis, { bond: true }, undefined, { deviceOptions: { bonds } });
+    await pairBoth(link);
+    await Promise.all([link.central.close(), link.peripheral.close()]);
+    writeFileSync(bonds, readFileSync(bonds, "utf8").replace(/(?<="ltk": ")\w+/, "5a".repeat(16)));
+    await using next = await restart(link, bonds);
+    const { result } = await attempt(await connectPair(next.central, next.peripheral));
+    expect(result).toMatchObject({ code: "DISCONNECTED", reason: "micFailure" });
+  });
 
   scenario("a central that lost the bond pairs again, unless the peripheral's policy forbids it", async () => {
     await using link = await securedPair(apis, { bond: true });

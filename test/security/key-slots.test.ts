@@ -119,7 +119,7 @@ describeOnEachApi("the firmware's key slots", (apis) => {
   });
 
   scenario("50 pairings broken off at random steps cause no reboot and no wrong bond", async () => {
-    let state = 2024 + apis[0] + 2 * apis[1];
+    let state = Number(apis.join(""));
     const below = (limit: number) => (state = (state * 48271) % 2147483647) % limit;
     await using rig = await openRoom({ api: apis, virtual: true });
     const [central, peripheral] = rig.devices;

@@ -86,8 +86,9 @@ describeOnEachApi("pairing methods", (apis) => {
     const replies = commandsTo(link.rig.dongles[0], "gapAuthKeyReply");
     const shown = record(link.peripheral.onPasskeyDisplayRequired);
     for (const typed of [420, "000420", " 000 420\r\n"]) {
-      using _ = link.peer.security.onPasskeyRequired.register((_, { resolve }) => resolve(typed));
+      const typist = link.peer.security.onPasskeyRequired.register((_, { resolve }) => resolve(typed));
       await pairBoth(link, "central", true);
+      typist.dispose();
     }
     expect(replies.map(({ key }) => Buffer.from(key!).toString("hex"))).toEqual(Array(3).fill("303030343230"));
     expect(shown.events.map(({ passkey }) => passkey)).toEqual(Array(3).fill("000420"));
@@ -275,12 +276,13 @@ describeOnEachApi("pairing that fails", (apis) => {
       await reconnect(link);
       const [judge, asker] = side === "central" ? [link.peer, link.client] : [link.client, link.peer];
       link[side].setDefaultSecurityParams({ rejectPairingRequests: policy });
-      using _ = judge.security.onPairingRequestRejected.register((_, { reason }) => refused.push(reason));
+      const listener = judge.security.onPairingRequestRejected.register((_, { reason }) => refused.push(reason));
       const outcome = await asker.security.pair({ forceRepairing: force }).then(
         ({ securityProcess }) => securityProcess,
         (error: unknown) => (error as PairingError).reason,
       );
       await link.rig.sleep(200);
+      listener.dispose();
       link[side].setDefaultSecurityParams({ rejectPairingRequests: false });
       return outcome;
     };

@@ -42,6 +42,14 @@ async function readBytes(path: string): Promise<Buffer> {
   }
 }
 
+/** For the faults that Node's parser gives no position for, such as a comment or a bare word. */
+function firstNonToken(text: string): number {
+  const token = /[\s{}[\]:,]+|"(?:[^"\\\n]|\\.){0,4096}"|-?\d[\d.e+-]*|true|false|null/y;
+  let end = 0;
+  while (token.test(text)) end = token.lastIndex;
+  return end;
+}
+
 /** `undefined` for a file with nothing in it. */
 function parseJson(bytes: Uint8Array): Json | undefined {
   let text: string;
@@ -57,7 +65,8 @@ function parseJson(bytes: Uint8Array): Json | undefined {
   } catch (error) {
     // The parser's own message quotes the text around the fault, which may be a key.
     const position = /at position (\d+)/.exec(toError(error).message)?.[1];
-    const line = position === undefined ? "" : ` at line ${text.slice(0, Number(position)).split("\n").length}`;
+    const fault = position === undefined ? firstNonToken(text) : Number(position);
+    const line = fault === text.length ? "" : ` at line ${text.slice(0, fault).split("\n").length}`;
     throw new Damage(`it is not valid JSON${line}`);
   }
   return readObject(json, "its content");
@@ -66,7 +75,7 @@ function parseJson(bytes: Uint8Array): Json | undefined {
 function readOwnFormat(json: Json, path: string): BondFile {
   const version = readInteger(json.version, "version", 1, 1_000_000);
   if (version > VERSION) {
-    const message = `The bond file ${printable(path)} has version ${version}, and this release reads version ${VERSION}.`;
+    const message = `The bond file ${printable(path)} has version ${version}; this release reads ${VERSION}.`;
     throw new BleError("FILE_TOO_NEW", message, {
       remedy: "It was left as it is. Upgrade nrf-ble, or name another file in the `bonds` option.",
     });
