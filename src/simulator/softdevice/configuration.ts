@@ -76,7 +76,8 @@ export class Configuration {
     if (periphRoleCount + centralRoleCount > 20) return Result.CONN_COUNT;
     if (centralSecCount > centralRoleCount) return Result.INVALID_PARAM;
     if ("advSetCount" in roles) {
-      if (roles.advSetCount !== 1) return roles.advSetCount > 1 ? Result.RESOURCES : Result.INVALID_PARAM;
+      // 0 still leaves one set: Nordic's nrf_sdh_ble.c passes it for every application that advertises.
+      if (roles.advSetCount > 1) return Result.RESOURCES;
       this.#values.channelSurvey = roles.qosChannelSurveyRoleAvailable === 1;
     }
     Object.assign(this.#values, { periphRoleCount, centralRoleCount, centralSecCount });

@@ -113,7 +113,8 @@ export class AdvertisingSet {
 
   #nextPlan(advHandle: number, parts: Parts, params: AdvParams | null): SetPlan | number {
     if (advHandle === NO_SET && this.#plan) return Result.NO_MEM;
-    if (advHandle !== NO_SET && !this.has(advHandle)) return INVALID_ADV_HANDLE;
+    // The handle is good before the set exists: pc-ble-driver's hardware tests and heart_rate_monitor start with it.
+    if (advHandle !== NO_SET && advHandle !== SET_HANDLE) return INVALID_ADV_HANDLE;
     const reusesBuffer = parts.some(({ buffer }) => buffer && this.#parts.some((live) => live.buffer === buffer));
     if (this.#gap.isRunning("advertiser") && (params || reusesBuffer)) return Result.INVALID_STATE;
     const plan = params ? planOf(this.#gap, params) : (this.#plan ?? Result.INVALID_PARAM);

@@ -34,15 +34,16 @@ function write(client: Client, params: WriteParams): number {
   if (!request) return Result.INVALID_PARAM;
   if (!executes && len > client.bearer.mtu - (writeOp === WriteOp.prepare ? 5 : 3)) return Result.DATA_SIZE;
   if (writeOp === WriteOp.command) return client.writeCommands.send(request);
+  const asked = { handle: executes ? 0 : params.handle, writeOp, offset: 0, data: EMPTY };
   return client.start({
     request,
     // Only a prepare is echoed on the air.
     parse: (pdu) =>
       pdu.name === "prepareWriteResponse"
         ? { handle: pdu.handle, writeOp, offset: pdu.offset, data: pdu.value }
-        : { handle: executes ? 0 : params.handle, writeOp, offset: 0, data: EMPTY },
-    report: (outcome, echo = { handle: 0, writeOp: 0, offset: 0, data: EMPTY }) =>
-      client.bearer.stack.emit("gattcWriteRsp", { ...outcome, ...echo }),
+        : asked,
+    // ble_gattc.h promises nothing after a failure, but blatann's writer.py knows a refusal by these.
+    report: (outcome, echo = asked) => client.bearer.stack.emit("gattcWriteRsp", { ...outcome, ...echo }),
   });
 }
 
@@ -156,7 +157,8 @@ export function clientCommands(stack: Stack, uuids: UuidTable, clients: Readonly
         client.start({
           request: offset === 0 ? { name: "readRequest", handle } : { name: "readBlobRequest", handle, offset },
           parse: (pdu) => ("value" in pdu ? { handle, offset, data: pdu.value } : undefined),
-          report: (outcome, read = { handle: 0, offset: 0, data: EMPTY }) =>
+          // ble_gattc.h promises no handle after a failure, but Nordic's own ble_dis_c.c depends on it.
+          report: (outcome, read = { handle, offset, data: EMPTY }) =>
             stack.emit("gattcReadRsp", { ...outcome, ...read }),
         }),
       ),

@@ -17,7 +17,7 @@ export interface Procedure<Parsed> {
   request: AttPdu;
   /** `undefined` if the response is malformed. */
   parse(response: AttPdu): Parsed | undefined;
-  /** `parsed` is absent after a failure, when the event must hold nothing of use beyond the outcome. */
+  /** `parsed` is absent after a failure. */
   report(outcome: Outcome, parsed: Parsed | undefined): void;
 }
 
