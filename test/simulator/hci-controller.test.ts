@@ -137,6 +137,25 @@ describe("advertising and scanning", () => {
     await host.gets();
   });
 
+  test("an advertiser with a random address answers only the scanners on its accept list", async () => {
+    const { addHost } = openRoom();
+    const [scanner, advertiser] = [await addHost({ address: "11:00:00:00:00:0A" }), await addHost()];
+    const report = (type: string, data: string) => `02 01 ${type} 01 0102030405c6 ${data} ce`;
+    await advertiser.succeed(0x2005, "0102030405c6");
+    await advertiser.succeed(0x2009, `02 0109 ${"ee".repeat(29)}`);
+    await advertiser.succeed(0x2006, advertisingParameters("02", "01 00 000000000000 07 01"));
+    await scanner.succeed(0x200b, "01 1000 1000 00 00");
+    await scanner.succeed(0x200c, "01 01");
+    await advertiser.succeed(0x2011, `00 ${A}`);
+    await advertiser.succeed(0x2012, `00 ${A}`);
+    await advertiser.succeed(0x200a, "01");
+    await scanner.gets(`043e0c ${report("02", "00")}`);
+    await advertiser.succeed(0x200a, "00");
+    await advertiser.succeed(0x2011, `00 ${A}`);
+    await advertiser.succeed(0x200a, "01");
+    await scanner.gets(`043e0e ${report("04", "02 0109")}`);
+  });
+
   test("directed advertising reaches its target alone, and at high duty it gives up", async () => {
     const { addHost } = openRoom();
     const [target, other] = [await addHost({ address: "11:00:00:00:00:0A" }), await addHost()];
@@ -159,6 +178,21 @@ describe("connections", () => {
     await central.gets("040504 00 0100 16");
     await peripheral.gets("040504 00 0100 15");
     expect(await central.command(0x0406, "0100 13")).toBe("02");
+  });
+
+  test("a new link starts from the host's defaults", async () => {
+    const { radio, addHost } = openRoom();
+    const [host, peer] = [await addHost(), radio.addPeer({ address: "11:00:00:00:00:0B,p" })];
+    await host.succeed(0x2024, "6400 9003");
+    await host.succeed(0x2031, "00 01 01");
+    await host.succeed(0x2014, "ff000000f1");
+    await host.succeed(0x200d, connectTo(`00 ${B}`));
+    expect((await host.drain())[1]).toBe(hex("043e0b 07 0100 6400 9003 fb00 4808"));
+    peer.links[0]!.requestPhy("2M");
+    await host.gets();
+    expect(await host.command(0x2023)).toBe(hex("00 6400 9003"));
+    expect(await host.command(0x2015, "0100")).toBe(hex("00 0100 ff00000011"));
+    expect(await host.command(0x0c2d, "0100 00")).toBe(hex("00 0100 00"));
   });
 
   test.each(["reset", "closed stream"])("a %s looks like a power cut to the peer", async (how) => {
