@@ -1,4 +1,5 @@
 import { HciStatus } from "../bluetooth/hci-status.js";
+import type { Recorder } from "../capture/recorder.js";
 import { activeParameters } from "../connection/connection-parameters.js";
 import type { Connection } from "../connection/connection.js";
 import { CommandChannel } from "../softdevice/command-channel.js";
@@ -21,6 +22,7 @@ export interface DongleRequest {
   port: Port | undefined;
   options: BleDeviceOptions;
   config: Partial<DeviceConfig>;
+  recorder: Recorder | undefined;
 }
 
 /** One opening of a dongle: its port, its link, and its enabled stack. */
@@ -36,7 +38,8 @@ export class Dongle {
   }
 
   /** Leaves nothing open if it fails, or if `lifetime` ends first. */
-  static async open(runtime: Runtime, { port, options, config }: DongleRequest, lifetime: Lifetime): Promise<Dongle> {
+  static async open(runtime: Runtime, request: DongleRequest, lifetime: Lifetime): Promise<Dongle> {
+    const { port, options, config, recorder } = request;
     const channel = new CommandChannel(runtime);
     const linkOptions: LinkOptions = {
       baudRate: options.baudRate ?? DEFAULT_BAUD_RATE,
@@ -45,10 +48,14 @@ export class Dongle {
       clock: runtime.clock,
       log: runtime.log("link"),
     };
-    const link = await openLink(port, linkOptions, channel, lifetime);
+    const link = await openLink(port, linkOptions, recorder?.tap(channel) ?? channel, lifetime);
     runtime.name = link.name;
     try {
       const softDevice = await lifetime.race(new Startup(link, channel, lifetime).run(options.api, config));
+      if (recorder) {
+        recorder.started(softDevice.firmware.api, softDevice.firmware.firmwareId);
+        channel.onTraffic.listen((traffic) => recorder.traffic(traffic));
+      }
       return new Dongle(runtime, link, softDevice);
     } catch (error) {
       channel.fail(toError(error));

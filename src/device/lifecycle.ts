@@ -1,7 +1,10 @@
+import type { Recorder } from "../capture/recorder.js";
+import type { Connection } from "../connection/connection.js";
 import type { Host } from "../connection/host.js";
 import type { DeviceConfig } from "../softdevice/config.js";
 import type { DongleLostError } from "../softdevice/errors.js";
 import type { SoftDevice } from "../softdevice/softdevice.js";
+import { realWork } from "../support/clock.js";
 import { BleError, hasCode, toError, type BleErrorCode } from "../support/errors.js";
 import type { Lifetime } from "../support/lifetime.js";
 import { Signal } from "../support/signal.js";
@@ -52,6 +55,7 @@ export class Lifecycle {
   /** Opening and closing take turns, so that the port is free before it is opened again. */
   readonly #turns = new TaskQueue();
   #dongle: Dongle | undefined;
+  #recorder: Recorder | undefined;
 
   constructor(
     host: Host,
@@ -72,8 +76,11 @@ export class Lifecycle {
       try {
         lifetime.throwIfEnded();
         this.#enter("opening");
+        const { capture, trace } = this.#options;
+        if (capture ?? trace) await realWork(this.#host.runtime.clock, this.#startRecording());
         await this.#bringUp(this.#port, false, lifetime);
       } catch (error) {
+        if (this.#recorder) await realWork(this.#host.runtime.clock, this.#recorder.close());
         // After close() the state may already belong to a later open.
         if (!hasCode(lifetime.reason, "CLOSED")) {
           this.#host.onClose.emit();
@@ -87,14 +94,29 @@ export class Lifecycle {
   close(): Promise<void> {
     const host = this.#host;
     const [dongle, connections] = [this.#takeDongle(), [...host.connections.values()]];
-    const released = this.#turns.run(() => dongle?.close(connections));
+    const released = this.#turns.run(() => this.#release(dongle, connections));
     this.#end("closed", new BleError("CLOSED", `The device on ${host.runtime.name} was closed.`), true);
     return released;
   }
 
+  async #startRecording(): Promise<void> {
+    const { Recorder } = await import("../capture/recorder.js");
+    this.#recorder ??= new Recorder(this.#host.runtime, this.#options);
+    await this.#recorder.open();
+  }
+
+  async #release(dongle: Dongle | undefined, connections: readonly Connection[]): Promise<void> {
+    try {
+      await dongle?.close(connections);
+    } finally {
+      if (this.#recorder) await realWork(this.#host.runtime.clock, this.#recorder.close());
+    }
+  }
+
   async #bringUp(port: Port | undefined, restoring: boolean, lifetime: Lifetime): Promise<void> {
     const { runtime } = this.#host;
-    const dongle = await Dongle.open(runtime, { port, options: this.#options, config: this.config }, lifetime);
+    const request = { port, options: this.#options, config: this.config, recorder: this.#recorder };
+    const dongle = await Dongle.open(runtime, request, lifetime);
     this.link = dongle.link;
     try {
       lifetime.throwIfEnded();
@@ -115,7 +137,7 @@ export class Lifecycle {
   #lose(error: DongleLostError): void {
     const { runtime } = this.#host;
     const [dongle, untilClose] = [this.#takeDongle(), runtime.untilClose];
-    runtime.background(this.#turns.run(() => dongle?.close([])));
+    runtime.background(this.#turns.run(() => (this.#options.reopen ? dongle?.close([]) : this.#release(dongle, []))));
     if (this.#options.reopen) runtime.background(this.#turns.run(() => this.#reopen(error, untilClose), untilClose));
     this.#end("lost", error, !this.#options.reopen, error);
   }

@@ -5,6 +5,7 @@ import {
   boolean,
   checkedOnUse,
   checkOptions,
+  expecting,
   integer,
   nested,
   oneOf,
@@ -27,6 +28,12 @@ export interface BleDeviceOptions {
   link?: "process" | "inline";
   /** Where bonds are kept: a file, `":memory:"` or your own store. By default, a file in the user's data folder. */
   bonds?: BondsOption;
+  /** A pcapng file for Wireshark, with the Bluetooth traffic rebuilt as HCI packets. The first `open()` replaces it. */
+  capture?: string;
+  /** A text file with every packet on the serial link, for bug reports. The first `open()` replaces it. */
+  trace?: string;
+  /** Keep keys and passkeys in the capture and the trace, which only their owner can then read. Default false. */
+  captureKeys?: boolean;
   /** After a loss, find the dongle again and restore its configuration, database and advertising. Default false. */
   reopen?: boolean;
   /** Limits on waiting for the dongle. */
@@ -34,12 +41,16 @@ export interface BleDeviceOptions {
 }
 
 const positiveMs = between(1, 2 ** 31 - 1);
+const filePath = expecting("the path of a file", (value) => typeof value === "string" && value !== "");
 
 const checks: Checks<BleDeviceOptions> = {
   api: oneOf([5, 6]),
   baudRate: integer(1200, 12_000_000),
   link: oneOf(["process", "inline"]),
   bonds: checkedOnUse,
+  capture: filePath,
+  trace: filePath,
+  captureKeys: boolean,
   reopen: boolean,
   timeouts: nested<Timeouts>({ openMs: positiveMs, ackMs: positiveMs, responseMs: positiveMs }),
 };

@@ -1,0 +1,1 @@
+export { isTrace, readTrace, type TraceEntry, type TraceFrame } from "./trace-reader.js";
