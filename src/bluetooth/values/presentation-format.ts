@@ -6,7 +6,7 @@ import { ValueWriter } from "./value-writer.js";
 
 /** In the order of their codes, from 1: `BLE_GATT_CPF_FORMAT_*` in Nordic's ble_gatt.h. */
 // prettier-ignore
-const FORMATS = [
+export const FORMATS = [
   "boolean", "uint2", "uint4", "uint8", "uint12", "uint16", "uint24", "uint32", "uint48", "uint64", "uint128",
   "int8", "int12", "int16", "int24", "int32", "int48", "int64", "int128",
   "float32", "float64", "sfloat", "float", "duint16", "utf8", "utf16", "struct",

@@ -1,0 +1,55 @@
+import type { Command } from "commander";
+import { addDeviceOptions, durationOption, option, passkeyOption, type DeviceFlags } from "../options/flags.js";
+import { examples } from "../options/help.js";
+import { integerIn } from "../options/parsers.js";
+import { counted, printResult } from "../output/print.js";
+import { openDevice } from "../session/device.js";
+import { acceptPairing } from "../session/prompts.js";
+import { Session } from "../session/session.js";
+import { logAdvertising, logClients } from "../views/client-log.js";
+
+interface ServeFlags extends DeviceFlags {
+  clients: number;
+  passkey?: string;
+  duration?: number;
+  check?: boolean;
+}
+
+export function addServeCommand(program: Command): void {
+  const command = program
+    .command("serve")
+    .description("be the peripheral that a file describes, and log what clients do")
+    .argument("<file>", "YAML or JSON, such as `explore --save` writes")
+    .addOption(option("--clients <count>", "how many may connect at once", integerIn(1, 7)).default(1))
+    .addOption(passkeyOption("the six digits that clients must type (default: random ones, logged)"))
+    .addOption(durationOption())
+    .option("--check", "only check the file, without a dongle")
+    .addHelpText(
+      "after",
+      examples("serve lamp.yaml", "serve lamp.yaml --check", "serve copy.json --duration 10m --json"),
+    )
+    .action((path: string) => serve(path, command.optsWithGlobals()));
+  addDeviceOptions(command);
+}
+
+async function serve(path: string, flags: ServeFlags): Promise<void> {
+  const { loadServeFile } = await import("../serve-file/load.js");
+  const file = await loadServeFile(path);
+  const { spec, payloads } = file;
+  if (flags.check) {
+    const characteristics = spec.services.flatMap((service) => service.characteristics);
+    const summary = `${counted(spec.services.length, "service")}, ${counted(characteristics.length, "characteristic")}`;
+    return printResult(flags, spec, `"${spec.name}": ${summary}.`);
+  }
+  const { configFor, install } = await import("../serve-file/install.js");
+  await Session.run(async (session) => {
+    const device = await openDevice(session, flags, { ...configFor(spec), maxConnectedClients: flags.clients });
+    acceptPairing(device, flags);
+    await install(device, session, file, flags);
+    logClients(device, session, flags);
+    const intervalMs = spec.advertising.interval;
+    await device.advertiser.start({ ...payloads, intervalMs, autoRestart: true, keepAdvertising: flags.clients > 1 });
+    await logAdvertising(device, payloads, flags);
+    await session.untilStopped(flags.duration);
+  });
+}

@@ -1,0 +1,59 @@
+import { Command, Option } from "commander";
+import { addAdvertiseCommand } from "./commands/advertise.js";
+import { addBondsCommand } from "./commands/bonds.js";
+import { addDecodeCommand } from "./commands/decode.js";
+import { addDoctorCommand } from "./commands/doctor.js";
+import { addExploreCommand } from "./commands/explore.js";
+import { addFlashCommand } from "./commands/flash.js";
+import { addInfoCommand } from "./commands/info.js";
+import { addListCommand } from "./commands/list.js";
+import { addPairCommand } from "./commands/pair.js";
+import { addReadCommand } from "./commands/read.js";
+import { addScanCommand } from "./commands/scan.js";
+import { addSelftestCommand } from "./commands/selftest.js";
+import { addServeCommand } from "./commands/serve.js";
+import { addSimulateCommand } from "./commands/simulate.js";
+import { addSubscribeCommand } from "./commands/subscribe.js";
+import { addUartCommand } from "./commands/uart.js";
+import { addWriteCommand } from "./commands/write.js";
+import { examples } from "./options/help.js";
+import { printableLines } from "./output/print.js";
+import { version } from "./version.js";
+
+const GROUPS = {
+  "Dongles:": [addListCommand, addInfoCommand, addDoctorCommand, addFlashCommand, addSelftestCommand],
+  "As a central:": [addScanCommand, addExploreCommand, addReadCommand, addWriteCommand, addSubscribeCommand],
+  "As a peripheral:": [addServeCommand, addAdvertiseCommand],
+  "Serial and security:": [addUartCommand, addPairCommand, addBondsCommand],
+  "Without a dongle:": [addSimulateCommand, addDecodeCommand],
+};
+
+/** Commands import the driver and the simulator inside their actions, so that the help appears at once. */
+export function createProgram(): Command {
+  const program = new Command("nrf-ble")
+    .description("Bluetooth LE on a Nordic nRF52 dongle. With no dongle, add --port sim for a virtual room.")
+    .version(version, "-V, --version", "print the version")
+    .helpOption("-h, --help", "show this help")
+    // These two may also come before the command.
+    .enablePositionalOptions()
+    .addOption(new Option("-p, --port <port>").hideHelp())
+    .addOption(new Option("--json").hideHelp())
+    .configureHelp({ subcommandTerm: (command) => `${command.name()} ${command.usage()}`.replace(/ \[options\]/, "") })
+    .exitOverride()
+    .showHelpAfterError("Add --help for the options and examples.")
+    .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
+    .addHelpText(
+      "after",
+      examples(
+        "doctor",
+        "scan --port sim",
+        "explore HeartRate --port sim",
+        "subscribe HeartRate 2a37 --plot --port sim",
+      ),
+    );
+  for (const [heading, commands] of Object.entries(GROUPS)) {
+    program.commandsGroup(heading);
+    for (const add of commands) add(program);
+  }
+  return program.helpCommand("help [command]", "show a command's options and examples");
+}
