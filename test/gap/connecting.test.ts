@@ -148,6 +148,26 @@ describeOnEachApi("Connecting", (api) => {
     expect(peer.peerAddress).not.toEqual(report.peerAddress);
   });
 
+  for (const [title, intervalMs, changes] of [
+    ["changes its address just after a report is still reached within the default timeout", 100, true],
+    ["advertises only every 8 s is reached at its next advertisement", 8000, false],
+  ] as const) {
+    scenario(`a bonded peer that ${title}`, async () => {
+      await using rig = await openRoom({ api, virtual: true });
+      const [central, peripheral] = rig.devices;
+      for (const device of rig.devices) device.setDefaultSecurityParams({ bond: true });
+      await peripheral.setPrivacySettings({ enabled: true });
+      await peripheral.advertiser.start();
+      await (await central.connect(await central.scanner.find({}), { pair: true })).disconnect();
+
+      await peripheral.advertiser.start({ intervalMs });
+      const report = await central.scanner.find({});
+      if (changes) await peripheral.setPrivacySettings({ enabled: true });
+      const peer = await central.connect(report);
+      expect(peer.peerAddress!.equals(report.peerAddress)).toBe(!changes);
+    });
+  }
+
   scenario("the transmit power covers advertising, present links and later links", async () => {
     await using rig = await openRoom({ api, virtual: true });
     const [device, other] = rig.devices;

@@ -11,6 +11,11 @@ import { Locator, type Aim, type ConnectTarget } from "./locator.js";
 const DEFAULT_TIMEOUT_MS = 10_000;
 /** After two of the longest advertising intervals without an answer, a private address has probably changed. */
 const LOOK_AGAIN_MS = 21_000;
+/**
+ * That is past the default timeout, so each address is also checked once, after this long and for this long. A peer
+ * that advertises too seldom to be heard by then loses no advertisement to the check.
+ */
+const EARLY_CHECK_MS = 2000;
 
 export interface ConnectRequest {
   parameters: ConnectionParameters;
@@ -62,7 +67,7 @@ export class Connector {
     for (let falseStarts = 0; ;) {
       const aim = await locator.locate(operation);
       operation.explainTimeout = () => this.#whyNoLink(aim, falseStarts);
-      const link = await this.#shared.paused(() => this.#initiate(aim, request, operation));
+      const link = await this.#pursue(locator, aim, request, operation);
       if (!link) continue;
       const waitMs = establishmentMs(link.connection);
       operation.explainTimeout = () =>
@@ -90,8 +95,30 @@ export class Connector {
     }
   }
 
-  /** Gives the link even if it crossed a cancel, and nothing if the peer should be looked for again. */
-  async #initiate(aim: Aim, request: ConnectRequest, operation: Operation): Promise<NewLink | undefined> {
+  /** Gives nothing if the peer should be looked for again. */
+  async #pursue(
+    locator: Locator,
+    aim: Aim,
+    request: ConnectRequest,
+    operation: Operation,
+  ): Promise<NewLink | undefined> {
+    const initiate = (at: Aim, forMs?: number): Promise<NewLink | undefined> =>
+      this.#shared.paused(() => this.#initiate(at, forMs, request, operation));
+    if (!aim.mayChange) return initiate(aim);
+    const link = await initiate(aim, EARLY_CHECK_MS);
+    if (link) return link;
+    const latest = await locator.recheck(aim, EARLY_CHECK_MS, operation);
+    if (latest.address.equals(aim.address)) return initiate(aim, LOOK_AGAIN_MS);
+    return this.#pursue(locator, latest, request, operation);
+  }
+
+  /** Gives the link even if it crossed a cancel, and nothing once `forMs` has passed. */
+  async #initiate(
+    aim: Aim,
+    forMs: number | undefined,
+    request: ConnectRequest,
+    operation: Operation,
+  ): Promise<NewLink | undefined> {
     operation.throwIfEnded();
     const { radio } = this.#access;
     const made: NewLink[] = [];
@@ -103,7 +130,7 @@ export class Connector {
     };
     try {
       await radio.connect(aim.address, aim.scan, parametersToWire(request.parameters));
-      if (made.length === 0) await this.#pause(aim, operation, (resolve) => (wake = resolve));
+      if (made.length === 0) await this.#pause(forMs, operation, (resolve) => (wake = resolve));
       await radio.cancelConnect();
     } catch (error) {
       throw this.#access.explainRefusal(error, "central");
@@ -115,12 +142,12 @@ export class Connector {
   }
 
   /** Until woken, until the operation ends, or until the address is too old to trust. */
-  async #pause(aim: Aim, operation: Operation, onWake: (wake: () => void) => void): Promise<void> {
+  async #pause(forMs: number | undefined, operation: Operation, onWake: (wake: () => void) => void): Promise<void> {
     const { clock } = this.#access.host.runtime;
     const waiting = operation.until<undefined>((resolve) => {
       const wake = (): void => resolve(undefined);
       onWake(wake);
-      const timer = aim.mayChange ? clock.after(LOOK_AGAIN_MS, wake) : undefined;
+      const timer = forMs === undefined ? undefined : clock.after(forMs, wake);
       return () => timer?.cancel();
     });
     await waiting.catch(() => undefined);

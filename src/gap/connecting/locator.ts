@@ -67,6 +67,27 @@ export class Locator {
     return aim(found.peerAddress, found, found.peerAddress.type === "resolvable");
   }
 
+  /** Listens for a bonded peer's present address. The aim stands if the peer is not heard in time. */
+  async recheck(aim: Aim, withinMs: number, operation: Operation): Promise<Aim> {
+    const { identities, runtime, softDevice } = this.#access.host;
+    const identity = identities.resolve(aim.address) ?? aim.address;
+    const phy = aim.scan.phys.includes("coded") ? "coded" : "1M";
+    const request = listening(softDevice.capabilities.extendedAdvertising, [phy]);
+    const lifetime = operation.child();
+    try {
+      return await lifetime.until<Aim>((resolve) => {
+        const receive = (report: ScanReport): void => {
+          if (report.connectable && isFrom(report, identity)) resolve({ ...aim, address: report.peerAddress });
+        };
+        void this.#shared.add({ request, lifetime, receive });
+        const timer = runtime.clock.after(withinMs, () => resolve(aim));
+        return () => timer.cancel();
+      });
+    } finally {
+      lifetime.end(STOPPED);
+    }
+  }
+
   async #search(address: Address, earlier: ScanReport | undefined, operation: Operation): Promise<ScanReport> {
     const { extendedAdvertising } = this.#access.host.softDevice.capabilities;
     const coded = (this.#phy ?? earlier?.primaryPhy) === "coded";
