@@ -8,7 +8,6 @@ export async function broadcaster({ device, log, sleep }: Context): Promise<void
   const uuid = "c0de0100-7a3b-4c1d-9e2f-5a6b7c8d9e0f";
   const centidegrees = codecs.scaled(codecs.int16, -2);
 
-  await device.advertiser.start({ mode: "nonConnectableUndirected", intervalMs: 100 });
   log("Broadcasting from", String(await device.getAddress()));
 
   for (;;) {
@@ -21,6 +20,7 @@ export async function broadcaster({ device, log, sleep }: Context): Promise<void
     ];
     for (const frame of frames) {
       await device.advertiser.setAdvertiseData(new AdvertisingData(frame));
+      if (!device.advertiser.isAdvertising) await device.advertiser.start({ mode: "nonConnectableUndirected" });
       await sleep(500);
     }
   }

@@ -14,11 +14,10 @@ async function outpost({ device, log, stopped }: Context): Promise<void> {
 
 async function base({ device, log }: Context): Promise<void> {
   const report = await device.scanner.find({ name: "Outpost" }, { phys: ["coded"] });
-  log(`Heard it at ${report.rssi} dBm`);
+  log(`Heard it at ${report.rssi} dBm, on the ${String(report.primaryPhy)} PHY`);
 
   // The report says which PHY to connect on.
   await using peer = await device.connect(report, { discover: { services: [BatteryClient.uuid] } });
-  log("Connected on", peer.phy);
   log(`Its battery is at ${await new BatteryClient(peer.database).read()}%`);
 }
 

@@ -6,6 +6,7 @@ import { EventHub, EventOwner } from "../support/event-hub.js";
 import type { Lifetime } from "../support/lifetime.js";
 import type { Operation } from "../support/operation.js";
 import type { Runtime } from "../support/runtime.js";
+import { follow } from "./follow.js";
 
 /** Where a client finds its service: `peer.database` after discovery, or one service where there are several. */
 export type ServiceSource = RemoteDatabase | RemoteService;
@@ -14,11 +15,6 @@ const aSource = expecting(
   "`peer.database` or one of its services",
   (value) => value instanceof RemoteDatabase || value instanceof RemoteService,
 );
-
-/** `work`'s outcome. It is cancelled if `lifetime` ends first. */
-export function follow<T>(work: Waitable<T>, lifetime: Lifetime): Promise<T> {
-  return work.finally(lifetime.onEnd(() => work.cancel()));
-}
 
 /** @internal Typed access to the characteristics of one remote service. */
 export class ServiceAccess<Events> {

@@ -1,6 +1,7 @@
 import type { LocalCharacteristic, LocalDatabase, Waitable } from "../../index.js";
 import { boolean } from "../../support/checks.js";
 import { EventHub } from "../../support/event-hub.js";
+import type { Runtime } from "../../support/runtime.js";
 import { encodable } from "../fields.js";
 import { addService, serviceOf, ServiceServer, type ServiceOptions } from "../service-server.js";
 import { batteryLevel, BatteryUuid } from "./values.js";
@@ -17,10 +18,12 @@ export interface BatteryOptions extends ServiceOptions {
 export class BatteryServer extends ServiceServer<object> {
   /** The service's UUID. */
   static readonly uuid: string = BatteryUuid.service;
+  readonly #runtime: Runtime;
   readonly #level: LocalCharacteristic<number>;
 
   private constructor(database: LocalDatabase, level: LocalCharacteristic<number>) {
     super(new EventHub(database.runtime), serviceOf(database, level));
+    this.#runtime = database.runtime;
     this.#level = level;
   }
 
@@ -45,7 +48,7 @@ export class BatteryServer extends ServiceServer<object> {
   /** Sets the level, from 0 to 100, and notifies it. Resolves with how many clients got it. */
   setBatteryLevel(percent: number): Waitable<number> {
     const level = this.#level;
-    return level.onWrite.setup.runtime.run("set the battery level", {}, async () => {
+    return this.#runtime.run("set the battery level", {}, async () => {
       // `notify(undefined)` would send the old level.
       batteryLevel.encode(percent);
       if (level.notifiable) return level.notify(percent);

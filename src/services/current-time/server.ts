@@ -5,7 +5,7 @@ import { invalidArgument } from "../../support/errors.js";
 import { EventHub } from "../../support/event-hub.js";
 import type { Runtime } from "../../support/runtime.js";
 import { encodable } from "../fields.js";
-import { follow } from "../service-client.js";
+import { follow } from "../follow.js";
 import { addService, serviceOf, ServiceServer, type ServiceOptions } from "../service-server.js";
 import { isRealDate } from "../wall-time.js";
 import { RunningClock } from "./running-clock.js";

@@ -3,8 +3,6 @@ import { between, checkedOnUse, expecting, integer, oneOf } from "../../support/
 import { bitSet, boundedByte, enumeration, structure } from "../fields.js";
 import { isRealDate, toDateTime, toWallMs } from "../wall-time.js";
 
-const ADJUST_REASONS = ["manualTimeUpdate", "externalReferenceTimeUpdate", "timeZoneChange", "dstChange"] as const;
-
 /** Why a clock was changed. */
 export type AdjustReason = "manualTimeUpdate" | "externalReferenceTimeUpdate" | "timeZoneChange" | "dstChange";
 
@@ -44,7 +42,12 @@ export interface ReferenceTimeInfo {
 
 export const TimeUuid = { service: "1805", time: "2a2b", localInfo: "2a0f", referenceInfo: "2a14" } as const;
 
-const reasons = bitSet(ADJUST_REASONS);
+const reasons = bitSet<AdjustReason>([
+  "manualTimeUpdate",
+  "externalReferenceTimeUpdate",
+  "timeZoneChange",
+  "dstChange",
+]);
 
 export const currentTime = structure<CurrentTime>(
   "Current Time",

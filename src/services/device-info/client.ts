@@ -1,6 +1,7 @@
 import type { Waitable } from "../../index.js";
 import { oneOf } from "../../support/checks.js";
-import { follow, ServiceClient, type ServiceSource } from "../service-client.js";
+import { follow } from "../follow.js";
+import { ServiceClient, type ServiceSource } from "../service-client.js";
 import { DEVICE_INFO_FIELDS, DEVICE_INFO_UUID, deviceInfoFields } from "./values.js";
 import type { DeviceInfo, DeviceInfoField } from "./values.js";
 

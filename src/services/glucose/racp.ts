@@ -21,12 +21,33 @@ export type RacpResponseCode =
 
 /** What a client writes to the Record Access Control Point. */
 export type RacpRequest =
-  { opCode: "reportRecords" | "deleteRecords" | "countRecords"; filter: RecordFilter } | { opCode: "abort" };
+  | {
+      /** What to do. */
+      opCode: "reportRecords" | "deleteRecords" | "countRecords";
+      /** With which records. */
+      filter: RecordFilter;
+    }
+  | {
+      /** Stops a report. */
+      opCode: "abort";
+    };
 
 /** What a meter indicates on the Record Access Control Point. */
 export type RacpResponse =
-  | { opCode: "count"; count: number }
-  | { opCode: "response"; request: RacpRequest["opCode"] | "count" | "response" | number; response: RacpResponseCode };
+  | {
+      /** Answers `"countRecords"`. */
+      opCode: "count";
+      /** How many records matched. */
+      count: number;
+    }
+  | {
+      /** Answers anything else, or refuses. */
+      opCode: "response";
+      /** The op code that was written. */
+      request: RacpRequest["opCode"] | "count" | "response" | number;
+      /** The outcome. */
+      response: RacpResponseCode;
+    };
 
 /** A meter has refused a request for records, or failed in it. Its code is `REFUSED`. */
 export class RacpError extends BleError {

@@ -14,8 +14,18 @@ export type RecordFilter =
   | "all"
   | "first"
   | "last"
-  | { minSequenceNumber?: number; maxSequenceNumber?: number }
-  | { minTime?: DateTime | Date; maxTime?: DateTime | Date };
+  | {
+      /** The lowest. */
+      minSequenceNumber?: number;
+      /** The highest. */
+      maxSequenceNumber?: number;
+    }
+  | {
+      /** The earliest. */
+      minTime?: DateTime | Date;
+      /** The latest. */
+      maxTime?: DateTime | Date;
+    };
 
 /** Both kinds of limit at once, for code that handles either. */
 export interface Limits {

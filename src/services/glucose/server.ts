@@ -44,6 +44,7 @@ export class GlucoseServer extends ServiceServer<GlucoseServerEvents> {
   static readonly uuid: string = GlucoseUuid.service;
   /** A client has deleted records. */
   readonly onRecordsDeleted: BleEvent<GlucoseServer, GlucoseServerEvents["recordsDeleted"]>;
+  readonly #runtime: Runtime;
   readonly #meter: Meter;
   #nextSequenceNumber = 0;
 
@@ -51,6 +52,7 @@ export class GlucoseServer extends ServiceServer<GlucoseServerEvents> {
     const events = new EventHub<GlucoseServerEvents>(runtime);
     super(events, service);
     this.onRecordsDeleted = events.event("recordsDeleted");
+    this.#runtime = runtime;
     this.#meter = new Meter(service);
     this.#meter.onDeleted = (peer, records) => events.emit("recordsDeleted", this, { peer, records });
   }
@@ -98,7 +100,7 @@ export class GlucoseServer extends ServiceServer<GlucoseServerEvents> {
 
   /** Changes what the meter says it can do. */
   setFeatures(features: readonly GlucoseFeature[]): Waitable<void> {
-    return this.onRecordsDeleted.setup.runtime.run("set the glucose features", {}, () =>
+    return this.#runtime.run("set the glucose features", {}, () =>
       this.service.getCharacteristic(GlucoseUuid.feature).setValue(glucoseFeatures.encode(features)),
     );
   }

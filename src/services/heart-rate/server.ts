@@ -4,7 +4,7 @@ import { boolean } from "../../support/checks.js";
 import { EventHub } from "../../support/event-hub.js";
 import type { Runtime } from "../../support/runtime.js";
 import { encodable } from "../fields.js";
-import { follow } from "../service-client.js";
+import { follow } from "../follow.js";
 import { addService, serviceOf, ServiceServer, type ServiceOptions } from "../service-server.js";
 import { bodySensorLocation, heartRateControlPoint, heartRateMeasurement, HeartRateUuid } from "./values.js";
 import type { BodySensorLocation, HeartRateMeasurement } from "./values.js";

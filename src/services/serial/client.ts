@@ -2,7 +2,7 @@ import { BleError, KeptConnection, Peer, type RemoteDatabase, type Waitable } fr
 import { boolean, checkedOnUse, checkOptions, expecting, integer, type Checks } from "../../support/checks.js";
 import { hasCode, toError } from "../../support/errors.js";
 import type { Lifetime } from "../../support/lifetime.js";
-import { follow } from "../service-client.js";
+import { follow } from "../follow.js";
 import { SerialLink } from "./link.js";
 import { serialProfiles, uuidsOf, type SerialProfile } from "./profiles.js";
 import { SerialStream } from "./stream.js";

@@ -38,8 +38,9 @@ export class SerialLink {
     this.lifetime = carrier.lifetime;
   }
 
-  get hasUnread(): boolean {
-    return this.#early.length > 0;
+  /** What has arrived with no stream to take it. */
+  get heldBytes(): number {
+    return this.#earlyBytes;
   }
 
   receive(bytes: Buffer): void {
@@ -57,7 +58,7 @@ export class SerialLink {
 
   /** Sends each chunk in packets of its own, and gives back what the peer is not known to have. */
   async send(chunks: readonly Buffer[]): Promise<Buffer[]> {
-    const underWay = new Fifo<Promise<void>>();
+    const underWay = new Fifo<Promise<unknown>>();
     const failed: { packet: Buffer; index: number }[] = [];
     const unsent: Buffer[] = [];
     let count = 0;
@@ -65,7 +66,7 @@ export class SerialLink {
       while (rest.length > 0 && failed.length === 0 && !this.lifetime.hasEnded()) {
         const [packet, index] = [rest.subarray(0, this.#carrier.packetSize()), count++];
         rest = rest.subarray(packet.length);
-        underWay.push(this.#sendPacket(packet).then((arrived) => void (arrived || failed.push({ packet, index }))));
+        underWay.push(this.#sendPacket(packet).then((arrived) => arrived || failed.push({ packet, index })));
         if (underWay.length >= WINDOW) await underWay.shift();
       }
       if (rest.length > 0) unsent.push(rest);

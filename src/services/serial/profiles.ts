@@ -15,16 +15,16 @@ export interface SerialUuids {
 export type SerialProfile = "nordicUart" | "esp32Spp" | SerialUuids;
 
 /** The UUIDs of the known serial services, from Nordic's ble_nus.c and Espressif's ble_spp_server_demo.c. */
-export const serialProfiles = {
-  /** The Nordic UART Service. */
-  nordicUart: {
-    service: "6e400001-b5a3-f393-e0a9-e50e24dcca9e",
-    write: "6e400002-b5a3-f393-e0a9-e50e24dcca9e",
-    notify: "6e400003-b5a3-f393-e0a9-e50e24dcca9e",
-  },
-  /** The data channel of the ESP32's SPP demo. */
-  esp32Spp: { service: "abf0", write: "abf1", notify: "abf2" },
-} as const;
+export const serialProfiles: Readonly<Record<"nordicUart" | "esp32Spp", Readonly<Record<keyof SerialUuids, string>>>> =
+  {
+    nordicUart: {
+      service: "6e400001-b5a3-f393-e0a9-e50e24dcca9e",
+      write: "6e400002-b5a3-f393-e0a9-e50e24dcca9e",
+      notify: "6e400003-b5a3-f393-e0a9-e50e24dcca9e",
+    },
+    // The demo's data channel.
+    esp32Spp: { service: "abf0", write: "abf1", notify: "abf2" },
+  };
 
 export function uuidsOf(profile: SerialProfile): Record<keyof SerialUuids, Uuid> {
   if (typeof profile !== "object") oneOf(Object.keys(serialProfiles))(profile, "A profile that is not a set of UUIDs");

@@ -4,9 +4,9 @@ import { EventHub } from "../../support/event-hub.js";
 import type { Lifetime } from "../../support/lifetime.js";
 import type { Runtime } from "../../support/runtime.js";
 import { Signal } from "../../support/signal.js";
-import { follow } from "../service-client.js";
+import { follow } from "../follow.js";
 import { addService, serviceOf, ServiceServer, type ServiceOptions } from "../service-server.js";
-import { SerialLink, stoppedListening } from "./link.js";
+import { MAX_UNREAD_BYTES, overflow, SerialLink, stoppedListening } from "./link.js";
 import { uuidsOf, type SerialProfile } from "./profiles.js";
 import { SerialStream } from "./stream.js";
 
@@ -100,9 +100,17 @@ export class SerialServer extends ServiceServer<object> {
     this.#unaccepted.add(link);
     lifetime.onEnd(() => {
       this.#links.delete(peer);
-      if (!link.hasUnread) this.#unaccepted.delete(link);
+      this.#dropUnlessWorthKeeping(link);
     });
     this.#onArrival.emit();
     return link;
+  }
+
+  #dropUnlessWorthKeeping(ended: SerialLink): void {
+    if (!this.#unaccepted.has(ended)) return;
+    const overfull = [...this.#unaccepted].reduce((sum, link) => sum + link.heldBytes, 0) > MAX_UNREAD_BYTES;
+    if (ended.heldBytes > 0 && !overfull) return;
+    this.#unaccepted.delete(ended);
+    if (ended.heldBytes > 0) this.#runtime.report(overflow());
   }
 }

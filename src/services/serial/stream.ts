@@ -47,7 +47,7 @@ export class SerialStream extends Duplex {
   }
 
   /** @internal */
-  override read(size?: number): unknown {
+  override read(size?: number): ReturnType<Duplex["read"]> {
     const chunk: unknown = super.read(size);
     // Later, since the caller has yet to see this chunk.
     if (this.#failure && this.readableLength === 0) process.nextTick(() => this.destroy(this.#failure));

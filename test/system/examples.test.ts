@@ -1,0 +1,106 @@
+// These run the built package, as a user would: `npm test` builds it first.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { AdvertisingData, BleDevice } from "nrf-ble";
+import { HeartRateClient, SerialServer, serialProfiles } from "nrf-ble/services";
+import { VirtualRadio } from "nrf-ble/simulator";
+import { afterAll, expect, test, type TestContext } from "vitest";
+
+const root = fileURLToPath(new URL("../..", import.meta.url));
+const home = mkdtempSync(join(tmpdir(), "nrf-ble-examples-"));
+afterAll(() => rmSync(home, { recursive: true, force: true }));
+
+function start({ onTestFinished, task }: TestContext, ...args: string[]) {
+  const ownHome = join(home, task.id);
+  const folders = ["HOME", "XDG_DATA_HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME", "APPDATA", "LOCALAPPDATA"];
+  const env = { ...process.env, ...Object.fromEntries(folders.map((name) => [name, ownHome])), NRF_BLE_PORTS: "" };
+  const child = spawn(process.execPath, args, { cwd: root, env });
+  onTestFinished(() => void child.kill("SIGKILL"));
+  const output = { stdout: "", stderr: "" };
+  child.stdout.on("data", (chunk: Buffer) => (output.stdout += String(chunk)));
+  child.stderr.on("data", (chunk: Buffer) => (output.stderr += String(chunk)));
+  const ended = once(child, "close").then(() => ({ ...output, status: child.exitCode }));
+  const printed = async (text: string) => {
+    while (!output.stdout.includes(text)) await once(child.stdout, "data");
+  };
+  return { child, ended, printed, ownHome };
+}
+
+const example = (context: TestContext, name: string, ...args: string[]) =>
+  start(context, "--import", "tsx", `examples/${name}.ts`, ...args);
+
+const expected: Record<string, RegExp> = {
+  broadcaster: /"type":"ibeacon"/,
+  central: /The lamp is on at 80%\n.*200 was refused: outOfRange/,
+  glucose: /Record 3: 8\.4 mmol\/L postprandial/,
+  "heart-rate": /2a37 \(Heart Rate Measurement\)[^]*(Heart rate: \d+ bpm[^]*){3}/,
+  "long-range": /-100 dBm, on the coded PHY\n.*battery is at 64%/,
+  "multi-role": /Sensor A[^]*Sensor B[^]*Client <[^]*lowest battery is at \d+%/,
+  pairing: /First visit: bonding[^]*Second visit: encryption made the link secure. Read "the secret"/,
+  peripheral: /set the brightness to 80/,
+  scanner: /https:\/\/example\.com\/[^]*Thermometer/,
+  "uart-terminal": /Received: Hello over the air/,
+};
+const names = readdirSync(join(root, "examples")).flatMap((file) => /^(.*)\.ts$/.exec(file)?.[1] ?? []);
+
+test.concurrent.for(names)("%s runs on virtual dongles, and leaves no file behind", async (name, context) => {
+  const { ended, ownHome } = example(context, name);
+  expect(await ended).toEqual({ status: 0, stderr: "", stdout: expect.stringMatching(expected[name]!) });
+  expect(existsSync(ownHome)).toBe(false);
+});
+
+test.concurrent("the hardware-in-the-loop suite passes", async (context) => {
+  const { ended } = start(context, "node_modules/vitest/vitest.mjs", "run", "--root", "examples/hardware-in-the-loop");
+  expect(await ended).toMatchObject({ status: 0, stdout: expect.stringContaining("4 passed") });
+});
+
+test.concurrent("given a port, the heart-rate sensor serves there until Ctrl-C", async (context) => {
+  const radio = new VirtualRadio();
+  await using tcp = await radio.addDongle().listen();
+  await using central = new BleDevice(radio.addDongle());
+  await central.open();
+  const { child, ended, printed } = example(context, "heart-rate", tcp.port);
+  await printed("Advertising");
+
+  const peer = await central.connect(await central.scanner.find({ name: "nrf-ble HRM" }), { discover: true });
+  const client = new HeartRateClient(peer.database);
+  const [reading] = await Promise.all([client.onMeasurement.next(), client.enableNotifications()]);
+  expect(reading).toMatchObject({ heartRate: 72, sensorContact: true });
+
+  child.kill("SIGINT");
+  expect(await ended).toMatchObject({ status: 0, stderr: "" });
+});
+
+test.concurrent(
+  "given a port, the UART terminal sends what is typed, and keeps escapes off the screen",
+  async (context) => {
+    const radio = new VirtualRadio();
+    await using tcp = await radio.addDongle().listen();
+    await using peripheral = new BleDevice(radio.addDongle());
+    await peripheral.open();
+    const server = await SerialServer.addToDatabase(peripheral.database);
+    const advertiseData = new AdvertisingData({ serviceUuids: [serialProfiles.nordicUart.service] });
+    await peripheral.advertiser.start({ advertiseData });
+    const { child, ended, printed } = example(context, "uart-terminal", tcp.port);
+
+    const serial = await server.accept();
+    child.stdin.write("version\n");
+    expect(String(await once(serial, "data"))).toBe("version\n");
+    serial.write("\x1b[2Jv1.2\r\n");
+    await printed("\ufffd[2Jv1.2\n");
+
+    await serial.peer.disconnect();
+    expect(await ended).toMatchObject({ status: 0, stderr: "" });
+  },
+);
+
+test.concurrent("a missing port is reported without a stack trace", async (context) => {
+  const port = join(home, "ttyMissing");
+  const { status, stderr } = await example(context, "heart-rate", port).ended;
+  expect([status, stderr]).toEqual([1, expect.stringContaining(port)]);
+  expect(stderr).not.toMatch(/^\s+at /m);
+});
