@@ -23,6 +23,12 @@ function flushAll(): void {
   for (const flush of openFiles.values()) flush();
 }
 
+async function writeAt(handle: FileHandle, position: number, bytes: Uint8Array): Promise<void> {
+  for (let done = 0; done < bytes.length;) {
+    done += (await handle.write(bytes, done, bytes.length - done, position + done)).bytesWritten;
+  }
+}
+
 export interface FileSetup {
   path: string;
   /** "capture" or "trace", for errors. */
@@ -45,6 +51,7 @@ export class CaptureFile {
   /** Everything after that, the records being written included. */
   #backlog: Uint8Array[] = [];
   #backlogBytes = 0;
+  #corrections: { position: number; record: Uint8Array }[] = [];
   #writing: Promise<void> | undefined;
   #broken = false;
 
@@ -69,18 +76,29 @@ export class CaptureFile {
     }
   }
 
-  append(record: Uint8Array): void {
-    if (!this.#handle || this.#broken) return;
+  /** Returns where in the file the record will be. */
+  append(record: Uint8Array): number {
+    const position = this.#size + this.#backlogBytes;
+    if (!this.#handle || this.#broken) return position;
     this.#backlog.push(record);
     this.#backlogBytes += record.length;
     if (this.#backlogBytes > MAX_BACKLOG) this.fail(new Error("the disk does not keep up"));
     else this.#writing ??= this.#drain(this.#handle);
+    return position;
+  }
+
+  /** Replaces a record with one of the same length. */
+  overwrite(position: number, record: Uint8Array): void {
+    if (!this.#handle || this.#broken) return;
+    this.#corrections.push({ position, record });
+    this.#writing ??= this.#drain(this.#handle);
   }
 
   fail(cause: unknown): void {
     if (this.#broken) return;
     this.#broken = true;
     this.#backlog = [];
+    this.#corrections = [];
     this.#backlogBytes = 0;
     this.#setup.failed(this.#error(cause, "The device carries on without it."));
   }
@@ -114,16 +132,22 @@ export class CaptureFile {
     if (this.#size > 0 && Number(stats.size) === this.#size) return;
     this.#size = 0;
     await handle.truncate(0);
-    await this.#write(handle, this.#setup.header);
+    await writeAt(handle, 0, this.#setup.header);
+    this.#size = this.#setup.header.length;
   }
 
   async #drain(handle: FileHandle): Promise<void> {
     try {
-      while (this.#backlog.length > 0) {
+      while (this.#backlog.length + this.#corrections.length > 0) {
+        // These concern records that are in the file or in this batch.
+        const corrections = [...this.#corrections];
         const [count, batch] = [this.#backlog.length, Buffer.concat(this.#backlog)];
-        await this.#write(handle, batch);
+        await writeAt(handle, this.#size, batch);
+        for (const { position, record } of corrections) await writeAt(handle, position, record);
         if (this.#broken) break;
+        this.#corrections.splice(0, corrections.length);
         this.#backlog.splice(0, count);
+        this.#size += batch.length;
         this.#backlogBytes -= batch.length;
       }
     } catch (error) {
@@ -134,18 +158,12 @@ export class CaptureFile {
     this.#writing = undefined;
   }
 
-  async #write(handle: FileHandle, bytes: Uint8Array): Promise<void> {
-    for (let done = 0; done < bytes.length;) {
-      done += (await handle.write(bytes, done, bytes.length - done, this.#size + done)).bytesWritten;
-    }
-    this.#size += bytes.length;
-  }
-
   /** Writes name their position, so it does no harm that one under way covers the same bytes. */
   #flushNow(handle: FileHandle): void {
     const rest = Buffer.concat(this.#backlog);
     try {
       writeSync(handle.fd, rest, 0, rest.length, this.#size);
+      for (const { position, record } of this.#corrections) writeSync(handle.fd, record, 0, record.length, position);
     } catch {
       // The process is ending, and nobody is left to tell.
     }

@@ -79,9 +79,11 @@ export class Recorder {
     const file = this.#capture;
     if (!file) return;
     const { clock } = this.#runtime;
-    this.#rebuilder = new Rebuilder(this.#keys, (packet) =>
-      file.append(pcapngPacket(this.#origin + clock.now(), packet)),
-    );
+    this.#rebuilder = new Rebuilder(api, this.#keys, (packet) => {
+      const time = this.#origin + clock.now();
+      const position = file.append(pcapngPacket(time, packet));
+      return (better) => file.overwrite(position, pcapngPacket(time, better));
+    });
   }
 
   traffic(traffic: Traffic): void {

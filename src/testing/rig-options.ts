@@ -25,6 +25,10 @@ export interface RigOptions<Count extends number = number> {
   deviceOptions?: BleDeviceOptions;
   /** How long to wait for other rigs to free the dongles. Default 10 minutes. */
   leaseTimeoutMs?: number;
+  /** A folder that keeps a capture and a trace of each device, unless the test passes. By default `NRF_BLE_CAPTURES`. */
+  captures?: string;
+  /** What the rig's folder in `captures` is named after. The vitest fixtures give the test's title. */
+  name?: string;
   /** The virtual dongles' API, one for all or one each. Default 5. */
   api?: 5 | 6 | readonly (5 | 6)[];
   /** The virtual radio's seed. Default 1. */
@@ -42,6 +46,8 @@ export const rigChecks: Checks<RigOptions> = {
   config: checkedOnUse,
   deviceOptions: checkedOnUse,
   leaseTimeoutMs: duration,
+  captures: text,
+  name: text,
   api: (value, name) => (Array.isArray(value) ? arrayOf(apiVersion) : apiVersion)(value, name),
   seed: checkedOnUse,
   clock: checkedOnUse,

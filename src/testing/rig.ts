@@ -2,8 +2,9 @@ import { inspect } from "node:util";
 import { BleDevice, BleError, type Clock, type Port } from "../index.js";
 import { VirtualRadio, type VirtualDongle } from "../simulator/index.js";
 import { checkOptions } from "../support/checks.js";
-import { systemClock } from "../support/clock.js";
+import { realWork, systemClock } from "../support/clock.js";
 import { leasePorts, portsFromEnvironment, type Lease } from "./lease.js";
+import { captureOptions, makeCaptureFolder, removeCaptures } from "./rig-captures.js";
 import { rigChecks, type RigOptions } from "./rig-options.js";
 
 /** A list of `Count` items, so that destructuring it gives no `undefined`. */
@@ -31,14 +32,18 @@ export class Rig<Count extends number = number> implements AsyncDisposable {
   readonly devices: ListOf<BleDevice, Count>;
   /** The time that they live in. */
   readonly clock: Clock;
+  /** Where its captures and traces are, if it keeps any. */
+  readonly captureFolder: string | undefined;
   readonly #devices: BleDevice[];
   readonly #radio: VirtualRadio | undefined;
   readonly #lease: Lease | undefined;
   readonly #errors: Error[] = [];
   #closing: Promise<void> | undefined;
+  #passed = false;
 
   /** @internal */
-  constructor(devices: BleDevice[], source: VirtualRadio | Lease) {
+  constructor(devices: BleDevice[], source: VirtualRadio | Lease, captureFolder: string | undefined) {
+    this.captureFolder = captureFolder;
     this.#devices = devices;
     // `openRig` makes exactly `Count` of them.
     this.devices = [...devices] as ListOf<BleDevice, Count>;
@@ -75,6 +80,11 @@ export class Rig<Count extends number = number> implements AsyncDisposable {
     return this.#errors.splice(0);
   }
 
+  /** Says that the test has passed, so that `close` removes the captures, unless it finds an error itself. */
+  markPassed(): void {
+    this.#passed = true;
+  }
+
   /** Closes every device and frees the dongles. Then it throws if a handler failed, or a Waitable nobody observed. */
   close(): Promise<void> {
     if (this.#closing) return this.#closing.catch(() => undefined);
@@ -109,6 +119,7 @@ export class Rig<Count extends number = number> implements AsyncDisposable {
     if (errors.length > 1)
       throw new AggregateError(errors, `${errors.length} errors on the rig, first: ${String(errors[0])}`);
     if (errors.length > 0) throw errors[0];
+    if (this.#passed) await removeCaptures(this.captureFolder);
   }
 }
 
@@ -117,13 +128,19 @@ export async function openRig<const Count extends number = 2>(options: RigOption
   checkOptions("openRig", options, rigChecks);
   const { source, ports } = await findDongles(options);
   const devices: BleDevice[] = [];
+  let folder: string | undefined;
   try {
-    for (const port of ports) devices.push(new BleDevice(port, { bonds: ":memory:", ...options.deviceOptions }));
+    folder = await realWork(options.clock ?? systemClock, makeCaptureFolder(options));
+    for (const [index, port] of ports.entries()) {
+      devices.push(
+        new BleDevice(port, { bonds: ":memory:", ...captureOptions(folder, index), ...options.deviceOptions }),
+      );
+    }
     for (const device of devices) device.configure(options.config ?? {});
     await Promise.all(devices.map((device) => device.open()));
-    return new Rig(devices, source);
+    return new Rig(devices, source, folder);
   } catch (error) {
-    await Promise.allSettled([new Rig(devices, source).close()]);
+    await Promise.allSettled([new Rig(devices, source, folder).close()]);
     throw error;
   }
 }

@@ -30,9 +30,12 @@ function deviceAt(rig: Rig, index: number): BleDevice {
 /** vitest's `test`, with {@link BleFixtures}. */
 export const test: TestAPI<BleFixtures> = base.extend<BleFixtures>({
   rigOptions: {},
-  rig: async ({ rigOptions }, use) => {
-    const rig = await openRig(rigOptions);
+  rig: async ({ rigOptions, task, onTestFailed }, use) => {
+    const rig = await openRig({ name: task.name, ...rigOptions });
+    const folder = rig.captureFolder;
+    if (folder) onTestFailed(() => void process.stderr.write(`Captures of the failed test are in ${folder}\n`));
     await use(rig);
+    if (task.result?.state !== "fail") rig.markPassed();
     await rig.close();
   },
   central: ({ rig }, use) => use(deviceAt(rig, 0)),

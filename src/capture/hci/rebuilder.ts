@@ -1,6 +1,18 @@
-import type { HciPacket } from "../pcapng.js";
-import { HciWriter } from "./hci-writer.js";
+import type { ApiVersion } from "../../protocol/messages/declare.js";
+import { Addresses } from "./addresses.js";
+import { advertising } from "./advertising.js";
+import { attClient } from "./att-client.js";
+import { attDiscovery } from "./att-discovery.js";
+import { Requests } from "./att-requests.js";
+import { attServer } from "./att-server.js";
+import { connections } from "./connections.js";
+import { HciWriter, type Emit } from "./hci-writer.js";
+import { Links } from "./links.js";
+import { LocalTable } from "./local-table.js";
+import { pairing } from "./pairing.js";
+import { scanning } from "./scanning.js";
 import type { Traffic, Translator } from "./traffic.js";
+import { Uuids } from "./uuids.js";
 
 const HCI_RESET = 0x0c03;
 
@@ -10,9 +22,20 @@ type Handlers = Partial<Record<string, (fields: never, outputs: never) => void>>
 export class Rebuilder {
   readonly #translators: Translator[];
 
-  constructor(keys: boolean, emit: (packet: HciPacket) => void) {
+  constructor(api: ApiVersion, keys: boolean, emit: Emit) {
     const hci = new HciWriter(emit);
-    this.#translators = [];
+    const [addresses, links, uuids] = [new Addresses(hci), new Links(), new Uuids()];
+    const requests = new Requests(hci, links);
+    this.#translators = [
+      addresses,
+      advertising(hci, addresses),
+      scanning(hci, addresses, api),
+      connections(hci, links),
+      pairing(hci, links, keys),
+      attDiscovery(requests, links, uuids),
+      attClient(hci, requests, links),
+      attServer(hci, links, new LocalTable(uuids)),
+    ];
     hci.command(HCI_RESET, [], keys ? "This capture holds keys." : undefined);
   }
 

@@ -1,0 +1,27 @@
+import { pack } from "../../bluetooth/att.js";
+import type { WireUuid } from "../../protocol/messages/gatt-structs.js";
+import { reversed } from "../../support/bytes.js";
+
+/** `BLE_UUID_TYPE_BLE` (ble_types.h). */
+export const STANDARD = 1;
+const BLUETOOTH_BASE = reversed(Buffer.from("0000000000001000800000805f9b34fb", "hex"));
+
+/** The UUIDs behind the SoftDevice's short forms, least significant byte first. */
+export class Uuids {
+  readonly #bases = new Map<number, Uint8Array>([[STANDARD, BLUETOOTH_BASE]]);
+
+  addBase(type: number, base: Uint8Array): void {
+    this.#bases.set(type, Uint8Array.from(base));
+  }
+
+  /** `undefined` if its base is not registered: the SoftDevice then reports none of it. */
+  long({ type, uuid }: WireUuid): Uint8Array | undefined {
+    const bytes = this.#bases.get(type)?.slice();
+    return bytes && Uint8Array.of(...bytes.subarray(0, 12), uuid, uuid >> 8, ...bytes.subarray(14));
+  }
+
+  /** As ATT carries it by itself. */
+  shortest(uuid: WireUuid): Uint8Array {
+    return uuid.type === STANDARD ? pack(uuid.uuid) : (this.long(uuid) ?? new Uint8Array(16));
+  }
+}
