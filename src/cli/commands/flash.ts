@@ -5,6 +5,10 @@ import type { Target } from "../../dfu/target.js";
 import type { FirmwareInfo } from "../../softdevice/firmware.js";
 import { BleError, invalidArgument, toError } from "../../support/errors.js";
 import { printable } from "../../support/text.js";
+import { jsonOption, portOption } from "../options/flags.js";
+import { examples } from "../options/help.js";
+import { note, printResult } from "../output/print.js";
+import { isSim } from "../session/device.js";
 
 interface FlashFlags {
   port?: string;
@@ -22,12 +26,13 @@ export function addFlashCommand(program: Command): void {
   program
     .command("flash")
     .description("install the connectivity firmware on an nRF52840 Dongle")
-    .option("-p, --port <port>", "a serial port, a USB serial number or tcp://host:port (default: the only dongle)")
+    .addOption(portOption())
     .addOption(new Option("--api <version>", "the released firmware to download (default: 5)").choices(["5", "6"]))
     .addOption(new Option("--package <file>", "a DFU zip to send instead").conflicts("api"))
     .option("-y, --yes", "overwrite without asking")
     .option("--dry-run", "check the package and list its images, without a dongle")
-    .option("--json", "print the result as JSON")
+    .addOption(jsonOption())
+    .addHelpText("after", examples("flash", "flash --api 6 --port COM7 --yes", "flash --package own.zip --dry-run"))
     .action((_flags: unknown, command: Command) => run(command.optsWithGlobals<FlashFlags>()));
 }
 
@@ -39,21 +44,29 @@ async function run(flags: FlashFlags): Promise<void> {
     : readPackage(flags.package));
   const { name, sha256, release = null, images } = firmware;
   const summary = { package: name, sha256, release, images };
-  if (flags.dryRun) return print(flags.json ? JSON.stringify(summary) : describePackage(firmware));
+  if (flags.dryRun) return printResult(flags, summary, ...describePackage(firmware));
 
-  const target = await findTarget(flags.port);
+  const target = await findTarget(isSim(flags.port) ? await factoryDongle() : flags.port);
   if (!flags.yes) await confirm(target, firmware);
   const display = await progressDisplay(target);
   await flash(target.port, firmware, { onProgress: display.show }).finally(display.end);
 
   const running = images.some(({ kind }) => kind === "application") ? await identify(target) : undefined;
-  if (flags.json) return print(JSON.stringify({ ...summary, port: null, firmware: null, ...running }));
-  if (!running) return print(`${target.name} took the package, which holds no application.`);
+  const record = { ...summary, port: null, firmware: null, ...running };
+  if (!running) return printResult(flags, record, `${target.name} took the package, which holds no application.`);
   const { softDevice, version, api } = running.firmware;
-  print(`${running.port} now runs the connectivity firmware on ${softDevice} ${version} (API ${api}).`);
+  printResult(
+    flags,
+    record,
+    `${running.port} now runs the connectivity firmware on ${softDevice} ${version} (API ${api}).`,
+  );
 }
 
-function describePackage({ name, sha256, release, images }: DfuPackage): string {
+async function factoryDongle(): Promise<Target["port"]> {
+  return (await import("../room/room.js")).createRadio().addDongle({ bootloader: true });
+}
+
+function describePackage({ name, sha256, release, images }: DfuPackage): string[] {
   return [
     `Package  ${name}`,
     `SHA-256  ${sha256}`,
@@ -61,9 +74,7 @@ function describePackage({ name, sha256, release, images }: DfuPackage): string 
     ...images.map(
       ({ kind, fileName, size }, index) => `Image ${index + 1}  ${KIND_IN_WORDS[kind]}, ${size} bytes, ${fileName}`,
     ),
-  ]
-    .map(printable)
-    .join("\n");
+  ];
 }
 
 async function confirm(target: Target, firmware: DfuPackage): Promise<void> {
@@ -114,12 +125,4 @@ async function identify(target: Target): Promise<{ port: string; firmware: Firmw
   } finally {
     await device.close();
   }
-}
-
-function print(text: string): void {
-  process.stdout.write(`${text}\n`);
-}
-
-function note(text: string): void {
-  process.stderr.write(`${printable(text)}\n`);
 }

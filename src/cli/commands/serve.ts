@@ -3,6 +3,7 @@ import { addDeviceOptions, durationOption, option, passkeyOption, type DeviceFla
 import { examples } from "../options/help.js";
 import { integerIn } from "../options/parsers.js";
 import { counted, printResult } from "../output/print.js";
+import type { ServeFile } from "../serve-file/load.js";
 import { openDevice } from "../session/device.js";
 import { acceptPairing } from "../session/prompts.js";
 import { Session } from "../session/session.js";
@@ -36,11 +37,7 @@ async function serve(path: string, flags: ServeFlags): Promise<void> {
   const { loadServeFile } = await import("../serve-file/load.js");
   const file = await loadServeFile(path);
   const { spec, payloads } = file;
-  if (flags.check) {
-    const characteristics = spec.services.flatMap((service) => service.characteristics);
-    const summary = `${counted(spec.services.length, "service")}, ${counted(characteristics.length, "characteristic")}`;
-    return printResult(flags, spec, `"${spec.name}": ${summary}.`);
-  }
+  if (flags.check) return printSummary(file, flags);
   const { configFor, install } = await import("../serve-file/install.js");
   await Session.run(async (session) => {
     const device = await openDevice(session, flags, { ...configFor(spec), maxConnectedClients: flags.clients });
@@ -52,4 +49,20 @@ async function serve(path: string, flags: ServeFlags): Promise<void> {
     await logAdvertising(device, payloads, flags);
     await session.untilStopped(flags.duration);
   });
+}
+
+/** The JSON has each UUID and value as it was understood. */
+function printSummary({ spec, payloads }: ServeFile, flags: ServeFlags): void {
+  const services = spec.services.map(({ uuid, characteristics }) => ({
+    uuid,
+    characteristics: characteristics.map((each) => ({
+      uuid: each.uuid,
+      properties: each.properties ?? ["read"],
+      hex: each.value ?? Buffer.from(each.text ?? ""),
+    })),
+  }));
+  const [advertisement, scanResponse] = [payloads.advertiseData.toBytes(), payloads.scanResponse.toBytes()];
+  const { length } = services.flatMap(({ characteristics }) => characteristics);
+  const line = `"${spec.name}": ${counted(services.length, "service")}, ${counted(length, "characteristic")}.`;
+  printResult(flags, { name: spec.name, advertisement, scanResponse, services }, line);
 }

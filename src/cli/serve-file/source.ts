@@ -33,7 +33,10 @@ export class Source {
     const composer = new Composer({ schema: "failsafe", uniqueKeys: false });
     const [document, another] = composer.compose(this.#tokens(text), true, text.length);
     const [fault] = document?.errors ?? [];
-    if (fault) throw this.#refusal(this.#lineAt(fault.pos[0]), `${fault.message.replace(/\.$/, "")}.`);
+    if (fault) {
+      const line = this.#lineAt(fault.pos[0]);
+      throw this.#refusal(line, syntaxProblem(fault.message, text.split("\n")[line - 1] ?? ""));
+    }
     if (another) throw this.#refusal(this.#lineAt(another.range[0]), "a second document starts here.");
     this.#root = this.#read(document?.contents ?? null, 1);
   }
@@ -121,6 +124,14 @@ export class Source {
   #refusal(line: number, problem: string, code: BleErrorCode = "FILE_DAMAGED"): BleError {
     return new BleError(code, `${this.#name}:${line}: ${problem}`);
   }
+}
+
+/** The parser's own words do not help with what copying from a web page or from code brings along. */
+function syntaxProblem(message: string, line: string): string {
+  if (line.includes("\u00a0")) return "this line has a no-break space, where it needs an ordinary one.";
+  if (line.trimStart().startsWith("```")) return "this line is Markdown. Remove it, and the one that closes the block.";
+  if (line.trimStart().startsWith("//")) return "a comment starts with #, not with //.";
+  return `${message.replace(/\.$/, "")}, in ${show(line.trim())}.`;
 }
 
 function plain({ value }: Located): unknown {

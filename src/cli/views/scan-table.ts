@@ -43,9 +43,9 @@ function layOut(devices: readonly NearbyDevice[], columns: number): Column[] {
   return [...chosen, fitted("DETAILS", columns, details)];
 }
 
-/** Strongest first, in steps of 5 dB so that rows do not swap with every packet. Dim rows accept no connection. */
+/** Strongest first. Dim rows accept no connection. */
 export function scanTable(devices: readonly NearbyDevice[], { columns, rows }: Size, live: boolean): Line[] {
-  const sorted = devices.toSorted((a, b) => Math.round(b.rssi / 5) - Math.round(a.rssi / 5));
+  const sorted = devices.toSorted((a, b) => Math.round(b.rssi) - Math.round(a.rssi));
   const shown = live ? sorted.slice(0, Math.max(1, rows - 3)) : sorted;
   const layout = layOut(shown, columns);
   const row = (cell: (column: Column) => string): string =>
