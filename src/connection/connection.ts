@@ -1,6 +1,6 @@
 import type { Address } from "../bluetooth/address.js";
 import { HciStatus } from "../bluetooth/hci-status.js";
-import { DEFAULT_ATT_MTU, type Role } from "../bluetooth/terms.js";
+import { DEFAULT_ATT_MTU, type Phy, type Role } from "../bluetooth/terms.js";
 import type { WireConnParams } from "../protocol/messages/gap-structs.js";
 import { Result } from "../protocol/results.js";
 import { isResult } from "../softdevice/errors.js";
@@ -49,6 +49,8 @@ export class Connection {
   readonly onAnyEvent = new Signal<Event>();
 
   params: WireConnParams;
+  /** The SoftDevice does not report it. GAP sets it from the extended advertising that the link came of. */
+  initialPhy: Phy = "1M";
   mtu: number = DEFAULT_ATT_MTU;
   /** Set while an MTU exchange runs, during which the SoftDevice refuses notifications. It never rejects. */
   mtuExchange: Promise<void> | undefined;

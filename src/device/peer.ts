@@ -137,7 +137,7 @@ export class Peer extends EventOwner<PeerEvents> {
     this.#core.preferences.phy = phy;
   }
 
-  /** The PHY in each direction. */
+  /** The PHY in each direction. The dongle reports only changes, so at first it is that of the advertising as last heard. */
   get phy(): ActivePhys {
     return this.#core.control?.phy.active ?? { tx: "1M", rx: "1M" };
   }

@@ -50,7 +50,8 @@ test.each([
   await peripheral.advertiser.start({ primaryPhy, secondaryPhy, advertiseData: filled(100) });
   const report = await central.scanner.find({}, { phys: ["1M", "coded"] });
   expect(report).toMatchObject({ primaryPhy, secondaryPhy });
-  await central.connect(report);
+  const peer = await central.connect(report);
+  for (const end of [peer, peripheral.client]) expect(end.phy).toEqual({ tx: secondaryPhy, rx: secondaryPhy });
 
   const scripted = rig.radio.addPeer({ extended: { primaryPhy, secondaryPhy } });
   await central.scanner.find({ address: scripted.address }, { phys: [primaryPhy], extended: true });

@@ -1,3 +1,4 @@
+import type { Phy } from "../../bluetooth/terms.js";
 import type { Address } from "../../bluetooth/address.js";
 import type { AdvertisingPayloads } from "../../bluetooth/advertising/advertising-data.js";
 import type { Connection } from "../../connection/connection.js";
@@ -31,6 +32,8 @@ export class Broadcaster {
   #parameters: AdvertisingParameters | undefined;
   /** While advertising is meant to be on the air, which includes pauses and the time until a lost dongle is back. */
   #run: { plan: AdvertisingPlan; timer: Timer | undefined } | undefined;
+  /** What a link starts on if it comes of the latest advertising. */
+  #linkPhy: Phy = "1M";
 
   constructor(access: RadioAccess, neighbours: Neighbours) {
     this.#access = access;
@@ -148,6 +151,7 @@ export class Broadcaster {
   async #send({ request, bytes }: AdvertisingPlan): Promise<void> {
     try {
       await this.#access.radio.startAdvertising(request, bytes);
+      this.#linkPhy = request.extended?.secondaryPhy ?? "1M";
     } catch (error) {
       if (this.#access.isOpen) this.#endRun();
       throw this.#access.explainRefusal(error, "peripheral");
@@ -183,6 +187,7 @@ export class Broadcaster {
 
   #connected(connection: Connection): void {
     if (connection.role !== "peripheral") return;
+    connection.initialPhy = this.#linkPhy;
     this.#restartIf((parameters) => parameters.keepAdvertising === true);
     connection.lifetime.onEnd(() => this.#restartIf(() => this.autoRestart));
   }

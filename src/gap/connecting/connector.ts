@@ -124,6 +124,7 @@ export class Connector {
     const made: NewLink[] = [];
     let wake = (): void => undefined;
     this.#onLink = (connection) => {
+      connection.initialPhy = aim.linkPhy;
       request.onLink(connection);
       made.push({ connection, started: established(connection, operation) });
       wake();

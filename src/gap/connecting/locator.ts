@@ -17,6 +17,8 @@ export type ConnectTarget = ScanReport | AddressLike;
 export interface Aim {
   readonly address: Address;
   readonly scan: ScanRequest;
+  /** What the link will start on, as far as a report tells. */
+  readonly linkPhy: Phy;
   /** Whether this is a bonded peer's private address, which may change and can then be found again. */
   readonly mayChange: boolean;
 }
@@ -52,6 +54,7 @@ export class Locator {
     const aim = (address: Address, report = seen, mayChange = false): Aim => ({
       address,
       scan: this.#scanFor(report),
+      linkPhy: report ? (report.secondaryPhy ?? "1M") : (this.#phy ?? "1M"),
       mayChange,
     });
     if (!bond?.irk) {

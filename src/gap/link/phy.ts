@@ -21,11 +21,12 @@ export function checkPhy(phy: Phy | "auto", { capabilities, firmware }: SoftDevi
 }
 
 export class PhyControl {
-  active: ActivePhys = { tx: "1M", rx: "1M" };
+  active: ActivePhys;
   readonly #connection: Connection;
 
   constructor(connection: Connection, preferences: LinkPreferences, emit: EmitLinkEvent) {
     this.#connection = connection;
+    this.active = { tx: connection.initialPhy, rx: connection.initialPhy };
     connection.on("gapPhyUpdateRequest", () => {
       const usable = connection.softDevice.capabilities.phys.find((phy) => phy === preferences.phy) ?? "auto";
       connection.runtime.background(answerWhenFree(connection, "gapPhyUpdate", { gapPhys: masks(usable) }));
