@@ -8,8 +8,8 @@ import { encodeFields } from "./encode.js";
 import type { AdvertisedRole, AdvertisingFields, ConnectionIntervalRange } from "./fields.js";
 import type { ManufacturerData, ServiceData } from "./fields.js";
 import { payloadJson, withoutEmpty, type AdvertisingJson } from "./json.js";
-import { ParsedPayload } from "./parse.js";
-import { joinRecords, LEGACY_PAYLOAD_LENGTH, splitRecords, type AdvertisingRecord } from "./records.js";
+import * as parse from "./parse.js";
+import { joinRecords, LEGACY_PAYLOAD_LENGTH, type AdvertisingRecord } from "./records.js";
 import { spreadRecords } from "./spread.js";
 
 /** The optional parts of {@link AdvertisingData.spread}. */
@@ -32,14 +32,13 @@ const NO_PACKETS: readonly Buffer[] = [];
 /** A string here is nearly always hex digits, which would parse as nonsense if taken for UTF-8. */
 const notText = expecting('bytes, such as Buffer.from(digits, "hex")', (value) => typeof value !== "string");
 
-/** The payload of an advertisement or scan response. It never changes, and is parsed when a field is first read. */
+/** The payload of an advertisement or scan response. It never changes, and each field is parsed when it is read. */
 export class AdvertisingData {
   /**
    * An ordinary property, so that a test's deep comparison tells two payloads apart.
    * @internal
    */
   private packets: readonly Buffer[];
-  #cache: ParsedPayload | undefined;
 
   /** Builds a payload. The advertiser checks its length, since the limit depends on the kind of advertising. */
   constructor(fields?: AdvertisingFields) {
@@ -77,93 +76,89 @@ export class AdvertisingData {
     return data;
   }
 
-  get #parsed(): ParsedPayload {
-    return (this.#cache ??= new ParsedPayload(this.packets));
-  }
-
   /** The bits of `AdvertisingFlags`. */
   get flags(): number | undefined {
-    return this.#parsed.flags;
+    return parse.readFlags(this.packets);
   }
 
   /** The complete name, or else the shortened one. Bad UTF-8 becomes U+FFFD. It may hold control characters. */
   get localName(): string | undefined {
-    return this.#parsed.completeName ?? this.#parsed.shortName;
+    return parse.readLocalName(this.packets);
   }
 
   /** Whether there is a name and it is not marked as shortened. */
   get localNameComplete(): boolean {
-    return this.#parsed.completeName !== undefined;
+    return parse.readCompleteName(this.packets) !== undefined;
   }
 
   /** The listed services of every size, in packet order. */
   get serviceUuids(): readonly Uuid[] {
-    return this.#parsed.serviceUuids;
+    return parse.readServiceUuids(this.packets).map(({ uuid }) => uuid);
   }
 
   /** `false` if any list of services is marked as incomplete. */
   get serviceUuidsComplete(): boolean {
-    return this.#parsed.serviceUuidsComplete;
+    return !parse.hasIncompleteList(this.packets);
   }
 
   /** Services that the device would like a central to have. */
   get solicitedUuids(): readonly Uuid[] {
-    return this.#parsed.solicitedUuids;
+    return parse.readSolicitedUuids(this.packets).map(({ uuid }) => uuid);
   }
 
   /** Every block in packet order; a UUID may repeat. */
   get serviceData(): readonly ServiceData[] {
-    return this.#parsed.serviceData;
+    return parse.readServiceData(this.packets).map(({ uuid, data }) => ({ uuid, data }));
   }
 
   /** Every block in packet order; a company may repeat. */
   get manufacturerData(): readonly ManufacturerData[] {
-    return this.#parsed.manufacturerData;
+    return parse.readManufacturerData(this.packets);
   }
 
   /** The transmit power that the device announces, in dBm. */
   get txPower(): number | undefined {
-    return this.#parsed.txPower;
+    return parse.readTxPower(this.packets);
   }
 
   /** The kind of device; `appearanceName` puts it in words. */
   get appearance(): number | undefined {
-    return this.#parsed.appearance;
+    return parse.readAppearance(this.packets);
   }
 
   /** The connection intervals that the device would like. */
   get connectionIntervalRange(): ConnectionIntervalRange | undefined {
-    return this.#parsed.connectionIntervalRange;
+    return parse.readConnectionIntervalRange(this.packets);
   }
 
   /** The advertising interval that the device announces. */
   get advertisingIntervalMs(): number | undefined {
-    return this.#parsed.advertisingIntervalMs;
+    return parse.readAdvertisingIntervalMs(this.packets);
   }
 
   /** The URI, if its scheme is `http:`, `https:` or spelled out. Any other is in `records`. */
   get uri(): string | undefined {
-    return this.#parsed.uri;
+    return parse.readUri(this.packets);
   }
 
   /** The roles that the device can take. */
   get role(): AdvertisedRole | undefined {
-    return this.#parsed.role;
+    return parse.readRole(this.packets);
   }
 
   /** The first beacon frame. Its bytes are also in `manufacturerData` or `serviceData`. */
   get beacon(): Beacon | undefined {
-    return this.#parsed.beacon;
+    return parse.readBeacon(this.packets);
   }
 
   /** Every whole structure in packet order, of known type or not. */
   get records(): readonly AdvertisingRecord[] {
-    return this.#parsed.records;
+    return parse.readRecords(this.packets);
   }
 
   /** Whether a length ran past the end, a UUID list had bytes left over, or a block was too short for its id. */
   get malformed(): boolean {
-    return this.#parsed.malformed;
+    return parse.isMalformed(this.packets);
   }
 
   /** The length of `toBytes()`. */
@@ -182,6 +177,11 @@ export class AdvertisingData {
     return sameBytes(this.#bytes(), other.#bytes());
   }
 
+  /** @internal */
+  hasBytes(bytes: Uint8Array): boolean {
+    return sameBytes(this.#bytes(), bytes);
+  }
+
   /** A copy of the bytes as built or received, padding and damage included. Of a merged view, its whole records. */
   toBytes(): Buffer {
     return Buffer.from(this.#bytes());
@@ -189,7 +189,7 @@ export class AdvertisingData {
 
   /** The main fields as plain data. */
   toJSON(): AdvertisingJson {
-    return payloadJson(this.#parsed);
+    return payloadJson(this.packets);
   }
 
   /** @internal */
@@ -208,10 +208,8 @@ export class AdvertisingData {
   }
 
   #bytes(): Buffer {
-    const [first] = this.packets;
+    const first = this.packets[0];
     if (first && this.packets.length === 1) return first;
-    const records: AdvertisingRecord[] = [];
-    for (const packet of this.packets) splitRecords(packet, records);
-    return joinRecords(records);
+    return joinRecords(this.records);
   }
 }

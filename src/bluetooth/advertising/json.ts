@@ -1,6 +1,5 @@
-import type { Uuid } from "../uuid.js";
 import type { Beacon } from "./beacon.js";
-import type { ParsedPayload } from "./parse.js";
+import * as parse from "./parse.js";
 
 /** The main fields of a payload as plain data. What it does not carry is left out; bytes are hex digits. */
 export interface AdvertisingJson {
@@ -16,20 +15,21 @@ export interface AdvertisingJson {
   malformed?: true;
 }
 
-export function payloadJson(parsed: ParsedPayload): AdvertisingJson {
+export function payloadJson(packets: parse.Packets): AdvertisingJson {
   return withoutEmpty({
-    localName: parsed.completeName ?? parsed.shortName,
-    flags: parsed.flags,
-    txPower: parsed.txPower,
-    appearance: parsed.appearance,
-    serviceUuids: parsed.serviceUuids.map((uuid, index) => asSent(uuid, parsed.serviceUuidSizes[index])),
-    serviceData: parsed.serviceData.map(({ uuid, data }, index) => ({
-      uuid: asSent(uuid, parsed.serviceDataSizes[index]),
-      data: data.toString("hex"),
-    })),
-    manufacturerData: parsed.manufacturerData.map(({ companyId, data }) => ({ companyId, data: data.toString("hex") })),
-    beacon: parsed.beacon && { ...parsed.beacon },
-    malformed: parsed.malformed || undefined,
+    localName: parse.readLocalName(packets),
+    flags: parse.readFlags(packets),
+    txPower: parse.readTxPower(packets),
+    appearance: parse.readAppearance(packets),
+    serviceUuids: parse.readServiceUuids(packets).map(asSent),
+    serviceData: parse
+      .readServiceData(packets)
+      .map((block) => ({ uuid: asSent(block), data: block.data.toString("hex") })),
+    manufacturerData: parse
+      .readManufacturerData(packets)
+      .map(({ companyId, data }) => ({ companyId, data: data.toString("hex") })),
+    beacon: parse.readBeacon(packets),
+    malformed: parse.isMalformed(packets) || undefined,
   });
 }
 
@@ -42,6 +42,6 @@ export function withoutEmpty<Fields extends object>(fields: Fields): Partial<Fie
   return Object.fromEntries(present) as Partial<Fields>;
 }
 
-function asSent(uuid: Uuid, size: number | undefined): string {
+function asSent({ uuid, size }: parse.SentUuid): string {
   return size === 16 ? uuid.toFullString() : uuid.text.padStart(size === 4 ? 8 : 4, "0");
 }

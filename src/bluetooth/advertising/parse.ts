@@ -12,149 +12,209 @@ import {
   type ManufacturerData,
   type ServiceData,
 } from "./fields.js";
-import { AdType, splitRecords, type AdvertisingRecord } from "./records.js";
+import { AdType, RECORD_HEADER_LENGTH, type AdvertisingRecord } from "./records.js";
 
-/** Everything that could be read from one or two packets. Damage sets `malformed` and spoils nothing else. */
-export class ParsedPayload {
-  flags: number | undefined;
-  completeName: string | undefined;
-  shortName: string | undefined;
-  txPower: number | undefined;
-  appearance: number | undefined;
-  connectionIntervalRange: ConnectionIntervalRange | undefined;
-  advertisingIntervalMs: number | undefined;
-  uri: string | undefined;
-  role: AdvertisedRole | undefined;
-  beacon: Beacon | undefined;
-  serviceUuidsComplete = true;
-  malformed = false;
-  readonly records: AdvertisingRecord[] = [];
-  readonly serviceUuids: Uuid[] = [];
-  readonly solicitedUuids: Uuid[] = [];
-  readonly serviceData: ServiceData[] = [];
-  readonly manufacturerData: ManufacturerData[] = [];
-  /** The bytes that each of `serviceUuids` took on the air, which may be more than its shortest form. */
-  readonly serviceUuidSizes: number[] = [];
-  /** The same for each of `serviceData`. */
-  readonly serviceDataSizes: number[] = [];
+/**
+ * One or two packets. Each function here reads one field of them, into copies that the caller may write to. Nothing is
+ * cached, since a scan holds thousands of reports and a parsed payload is many times the size of its bytes.
+ */
+export type Packets = readonly Buffer[];
 
-  constructor(packets: readonly Buffer[]) {
-    // Copies, because users get views of these bytes and may write to them.
-    for (const packet of packets) if (!splitRecords(Buffer.from(packet), this.records)) this.malformed = true;
-    for (const { type, data } of this.records) if (data.length > 0) this.#read(type, data);
-  }
+/** The AD types of one kind of field, each with the size of its UUIDs. */
+type UuidSizes = ReadonlyMap<number, number>;
 
-  #read(type: number, data: Buffer): void {
-    switch (type) {
-      case AdType.someUuids16:
-      case AdType.allUuids16:
-        return this.#readServices(data, 2, type === AdType.allUuids16);
-      case AdType.someUuids32:
-      case AdType.allUuids32:
-        return this.#readServices(data, 4, type === AdType.allUuids32);
-      case AdType.someUuids128:
-      case AdType.allUuids128:
-        return this.#readServices(data, 16, type === AdType.allUuids128);
-      case AdType.solicited16:
-        return this.#readUuids(data, 2, this.solicitedUuids);
-      case AdType.solicited32:
-        return this.#readUuids(data, 4, this.solicitedUuids);
-      case AdType.solicited128:
-        return this.#readUuids(data, 16, this.solicitedUuids);
-      case AdType.serviceData16:
-        return this.#readServiceData(data, 2);
-      case AdType.serviceData32:
-        return this.#readServiceData(data, 4);
-      case AdType.serviceData128:
-        return this.#readServiceData(data, 16);
-      case AdType.manufacturerData:
-        return this.#readManufacturerData(data);
-      default:
-        return this.#readSingleValue(type, data);
+const SERVICES: UuidSizes = new Map([
+  [AdType.someUuids16, 2],
+  [AdType.allUuids16, 2],
+  [AdType.someUuids32, 4],
+  [AdType.allUuids32, 4],
+  [AdType.someUuids128, 16],
+  [AdType.allUuids128, 16],
+]);
+const SOLICITED: UuidSizes = new Map([
+  [AdType.solicited16, 2],
+  [AdType.solicited32, 4],
+  [AdType.solicited128, 16],
+]);
+const SERVICE_DATA: UuidSizes = new Map([
+  [AdType.serviceData16, 2],
+  [AdType.serviceData32, 4],
+  [AdType.serviceData128, 16],
+]);
+const INCOMPLETE_LISTS: readonly number[] = [AdType.someUuids16, AdType.someUuids32, AdType.someUuids128];
+const COMPANY_ID_SIZE = 2;
+
+/** A UUID with the bytes that it took on the air, which may be more than its shortest form. */
+export interface SentUuid {
+  uuid: Uuid;
+  size: number;
+}
+
+/** A record whose data lies in `packet` from `start` to `end`. */
+type Visitor = (type: number, packet: Buffer, start: number, end: number) => void;
+
+/** Visits the whole records in order. False if one runs past the end of its packet, which spoils nothing else. */
+function forEachRecord(packets: Packets, visit: Visitor): boolean {
+  let intact = true;
+  for (const packet of packets) {
+    let start = 0;
+    // A length of zero starts the padding.
+    for (let length = packet[0]; length; length = packet[start]) {
+      const end = start + 1 + length;
+      if (end <= packet.length) visit(packet[start + 1] ?? 0, packet, start + RECORD_HEADER_LENGTH, end);
+      else intact = false;
+      start = end;
     }
   }
+  return intact;
+}
 
-  /** Of repeated values the last counts. One that is too short to read is left to `records`. */
-  #readSingleValue(type: number, data: Buffer): void {
-    switch (type) {
-      case AdType.flags:
-        this.flags = data[0];
-        break;
-      case AdType.shortName:
-        this.shortName = readName(data);
-        break;
-      case AdType.completeName:
-        this.completeName = readName(data);
-        break;
-      case AdType.txPower:
-        this.txPower = data.readInt8(0);
-        break;
-      case AdType.appearance:
-        if (data.length >= 2) this.appearance = data.readUInt16LE(0);
-        break;
-      case AdType.connectionInterval:
-        if (data.length >= 4) this.connectionIntervalRange = readIntervalRange(data);
-        break;
-      case AdType.advertisingInterval:
-      case AdType.longAdvertisingInterval:
-        if (data.length < 2 || data.length > 4) break;
-        this.advertisingIntervalMs = data.readUIntLE(0, data.length) * ADVERTISING_INTERVAL_UNIT_MS;
-        break;
-      case AdType.role:
-        this.role = ADVERTISED_ROLES[data.readUInt8(0)];
-        break;
-      case AdType.uri: {
-        const scheme = URI_SCHEMES.find(({ code }) => code === data[0]);
-        if (scheme) this.uri = scheme.prefix + data.toString("utf8", 1);
-      }
-    }
-  }
+function copy(packet: Buffer, start: number, end: number): Buffer {
+  const data = Buffer.allocUnsafe(end - start);
+  for (let index = start; index < end; index++) data[index - start] = packet[index] ?? 0;
+  return data;
+}
 
-  #readServices(data: Buffer, size: number, complete: boolean): void {
-    this.#readUuids(data, size, this.serviceUuids);
-    while (this.serviceUuidSizes.length < this.serviceUuids.length) this.serviceUuidSizes.push(size);
-    this.serviceUuidsComplete &&= complete;
-  }
+/** Of repeated values the last counts. One that `read` cannot use is left to `records`. */
+function lastValue<T>(packets: Packets, types: number[], read: (data: Buffer) => T | undefined): T | undefined {
+  let value: T | undefined;
+  forEachRecord(packets, (type, packet, start, end) => {
+    if (end > start && types.includes(type)) value = read(packet.subarray(start, end)) ?? value;
+  });
+  return value;
+}
 
-  #readUuids(data: Buffer, size: number, into: Uuid[]): void {
-    for (let start = 0; start + size <= data.length; start += size) into.push(readUuid(data, start, size));
-    if (data.length % size !== 0) this.malformed = true;
-  }
+export function readRecords(packets: Packets): AdvertisingRecord[] {
+  const records: AdvertisingRecord[] = [];
+  forEachRecord(packets, (type, packet, start, end) => records.push({ type, data: copy(packet, start, end) }));
+  return records;
+}
 
-  #readServiceData(data: Buffer, size: number): void {
-    if (data.length < size) {
-      this.malformed = true;
-      return;
-    }
-    const block = { uuid: readUuid(data, 0, size), data: data.subarray(size) };
-    this.serviceData.push(block);
-    this.serviceDataSizes.push(size);
-    this.beacon ??= serviceBeacon(block);
-  }
+export function readFlags(packets: Packets): number | undefined {
+  return lastValue(packets, [AdType.flags], (data) => data[0]);
+}
 
-  #readManufacturerData(data: Buffer): void {
-    if (data.length < 2) {
-      this.malformed = true;
-      return;
-    }
-    const block = { companyId: data.readUInt16LE(0), data: data.subarray(2) };
-    this.manufacturerData.push(block);
-    this.beacon ??= manufacturerBeacon(block);
-  }
+export function readCompleteName(packets: Packets): string | undefined {
+  return lastValue(packets, [AdType.completeName], nameIn);
+}
+
+export function readLocalName(packets: Packets): string | undefined {
+  return readCompleteName(packets) ?? lastValue(packets, [AdType.shortName], nameIn);
+}
+
+export function readTxPower(packets: Packets): number | undefined {
+  return lastValue(packets, [AdType.txPower], (data) => data.readInt8(0));
+}
+
+export function readAppearance(packets: Packets): number | undefined {
+  return lastValue(packets, [AdType.appearance], (data) => (data.length >= 2 ? data.readUInt16LE(0) : undefined));
+}
+
+export function readConnectionIntervalRange(packets: Packets): ConnectionIntervalRange | undefined {
+  return lastValue(packets, [AdType.connectionInterval], (data) => (data.length >= 4 ? rangeIn(data) : undefined));
+}
+
+export function readAdvertisingIntervalMs(packets: Packets): number | undefined {
+  return lastValue(packets, [AdType.advertisingInterval, AdType.longAdvertisingInterval], (data) =>
+    data.length < 2 || data.length > 4 ? undefined : data.readUIntLE(0, data.length) * ADVERTISING_INTERVAL_UNIT_MS,
+  );
+}
+
+export function readRole(packets: Packets): AdvertisedRole | undefined {
+  const code = lastValue(packets, [AdType.role], (data) => data[0]);
+  return code === undefined ? undefined : ADVERTISED_ROLES[code];
+}
+
+export function readUri(packets: Packets): string | undefined {
+  return lastValue(packets, [AdType.uri], (data) => {
+    const scheme = URI_SCHEMES.find(({ code }) => code === data[0]);
+    return scheme && scheme.prefix + data.toString("utf8", 1);
+  });
+}
+
+export function readServiceUuids(packets: Packets): SentUuid[] {
+  return readUuidLists(packets, SERVICES);
+}
+
+export function readSolicitedUuids(packets: Packets): SentUuid[] {
+  return readUuidLists(packets, SOLICITED);
+}
+
+function readUuidLists(packets: Packets, sizes: UuidSizes): SentUuid[] {
+  const uuids: SentUuid[] = [];
+  forEachRecord(packets, (type, packet, start, end) => {
+    const size = sizes.get(type);
+    if (size === undefined) return;
+    for (let at = start; at + size <= end; at += size) uuids.push({ uuid: uuidAt(packet, at, size), size });
+  });
+  return uuids;
+}
+
+export function hasIncompleteList(packets: Packets): boolean {
+  return readRecords(packets).some(({ type, data }) => data.length > 0 && INCOMPLETE_LISTS.includes(type));
+}
+
+export function readServiceData(packets: Packets): (ServiceData & SentUuid)[] {
+  const blocks: (ServiceData & SentUuid)[] = [];
+  forEachRecord(packets, (type, packet, start, end) => {
+    const block = serviceBlock(type, packet, start, end);
+    if (block) blocks.push(block);
+  });
+  return blocks;
+}
+
+export function readManufacturerData(packets: Packets): ManufacturerData[] {
+  const blocks: ManufacturerData[] = [];
+  forEachRecord(packets, (type, packet, start, end) => {
+    const block = manufacturerBlock(type, packet, start, end);
+    if (block) blocks.push(block);
+  });
+  return blocks;
+}
+
+export function readBeacon(packets: Packets): Beacon | undefined {
+  let beacon: Beacon | undefined;
+  forEachRecord(packets, (...record) => {
+    const [service, manufacturer] = [serviceBlock(...record), manufacturerBlock(...record)];
+    beacon ??= (service && serviceBeacon(service)) ?? (manufacturer && manufacturerBeacon(manufacturer));
+  });
+  return beacon;
+}
+
+export function isMalformed(packets: Packets): boolean {
+  const damaged: number[] = [];
+  const intact = forEachRecord(packets, (type, _packet, start, end) => {
+    const length = end - start;
+    const entrySize = SERVICES.get(type) ?? SOLICITED.get(type) ?? 1;
+    const idSize = type === AdType.manufacturerData ? COMPANY_ID_SIZE : (SERVICE_DATA.get(type) ?? 0);
+    if (length > 0 && (length % entrySize !== 0 || length < idSize)) damaged.push(type);
+  });
+  return !intact || damaged.length > 0;
+}
+
+function serviceBlock(type: number, packet: Buffer, start: number, end: number): (ServiceData & SentUuid) | undefined {
+  const size = SERVICE_DATA.get(type);
+  if (size === undefined || end - start < size) return undefined;
+  return { uuid: uuidAt(packet, start, size), size, data: copy(packet, start + size, end) };
+}
+
+function manufacturerBlock(type: number, packet: Buffer, start: number, end: number): ManufacturerData | undefined {
+  if (type !== AdType.manufacturerData || end - start < COMPANY_ID_SIZE) return undefined;
+  return { companyId: packet.readUInt16LE(start), data: copy(packet, start + COMPANY_ID_SIZE, end) };
 }
 
 /** Firmware often sends its whole name buffer, NULs included. */
-function readName(data: Buffer): string {
+function nameIn(data: Buffer): string {
   let end = data.length;
   while (data[end - 1] === 0) end--;
   return data.toString("utf8", 0, end);
 }
 
-function readUuid(data: Buffer, start: number, size: number): Uuid {
+function uuidAt(data: Buffer, start: number, size: number): Uuid {
   return size === 16 ? Uuid.fromBytes(data.subarray(start, start + size)) : Uuid.from(data.readUIntLE(start, size));
 }
 
-function readIntervalRange(data: Buffer): ConnectionIntervalRange {
+function rangeIn(data: Buffer): ConnectionIntervalRange {
   const [min, max] = [data.readUInt16LE(0), data.readUInt16LE(2)];
   return {
     ...(min !== NO_INTERVAL_PREFERENCE && { minMs: min * CONNECTION_INTERVAL_UNIT_MS }),

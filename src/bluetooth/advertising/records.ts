@@ -66,16 +66,3 @@ export function joinRecords(records: readonly AdvertisingRecord[]): Buffer {
     }),
   );
 }
-
-/** Appends the packet's whole records, which share its memory. Returns false if the last one runs past the end. */
-export function splitRecords(packet: Buffer, records: AdvertisingRecord[]): boolean {
-  let start = 0;
-  // A length of zero starts the padding.
-  for (let length = packet[0]; length; length = packet[start]) {
-    const end = start + 1 + length;
-    if (end > packet.length) return false;
-    records.push({ type: packet.readUInt8(start + 1), data: packet.subarray(start + RECORD_HEADER_LENGTH, end) });
-    start = end;
-  }
-  return true;
-}

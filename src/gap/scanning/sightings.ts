@@ -1,7 +1,6 @@
 import type { Address } from "../../bluetooth/address.js";
 import { AdvertisingData } from "../../bluetooth/advertising/advertising-data.js";
 import type { RadioReport } from "../../softdevice/radio/types.js";
-import { sameBytes } from "../../support/bytes.js";
 import { LruMap } from "./lru-map.js";
 import { addressKey, possibleKeys, ScanReport } from "./scan-report.js";
 
@@ -10,8 +9,6 @@ const REMEMBERED_DEVICES = 2048;
 interface Sighting {
   report: ScanReport;
   round: number;
-  advertisementBytes: Uint8Array | undefined;
-  scanResponseBytes: Uint8Array | undefined;
 }
 
 /** What each of the most recent devices sent last. It turns packets into merged reports. */
@@ -34,15 +31,13 @@ export class Sightings {
     return reports.sort((a, b) => b.clockMs - a.clockMs)[0];
   }
 
-  /** While a device's bytes stay the same its reports share one `advertiseData`, which is so parsed only once. */
+  /** While a device's bytes stay the same its reports share one `advertiseData`. */
   record(packet: RadioReport, resolvedAddress: Address | undefined, clockMs: number): ScanReport {
     const key = addressKey(packet.address);
     const known = this.#devices.get(key);
-    const earlier = known?.round === this.#round ? known : undefined;
-    const last = earlier?.report;
-    const lastBytes = packet.scanResponse ? earlier?.scanResponseBytes : earlier?.advertisementBytes;
+    const last = known?.round === this.#round ? known.report : undefined;
     const lastData = packet.scanResponse ? last?.scanResponse : last?.advertisement;
-    const same = lastData && lastBytes && sameBytes(lastBytes, packet.data) ? lastData : undefined;
+    const same = lastData?.hasBytes(packet.data) ? lastData : undefined;
     const data = same ?? AdvertisingData.fromBytes(packet.data);
     const advertisement = packet.scanResponse ? last?.advertisement : data;
     const scanResponse = packet.scanResponse ? data : last?.scanResponse;
@@ -57,15 +52,7 @@ export class Sightings {
       clockMs,
     });
     // Anonymous advertisers cannot be told apart.
-    if (packet.address.type === "anonymous") return report;
-    // A copy, since the packet may be a view of a whole read from the port.
-    const bytes = same ? lastBytes : new Uint8Array(packet.data);
-    this.#devices.set(key, {
-      report,
-      round: this.#round,
-      advertisementBytes: packet.scanResponse ? earlier?.advertisementBytes : bytes,
-      scanResponseBytes: packet.scanResponse ? bytes : earlier?.scanResponseBytes,
-    });
+    if (packet.address.type !== "anonymous") this.#devices.set(key, { report, round: this.#round });
     return report;
   }
 }
