@@ -1,8 +1,7 @@
 import { inspect } from "node:util";
-import { reversed } from "../support/bytes.js";
 import { oneOf } from "../support/checks.js";
 import { invalidArgument } from "../support/errors.js";
-import { show } from "../support/text.js";
+import { hexDigits, show } from "../support/text.js";
 
 /** `"unknown"` stands for a type that was not given, or a number with no name; see {@link Address.typeCode}. */
 export type AddressType = "public" | "randomStatic" | "resolvable" | "nonResolvable" | "anonymous" | "unknown";
@@ -19,6 +18,9 @@ const TYPES = [
   { type: "anonymous", code: 0x7f, suffix: "a" },
 ] as const;
 
+const TYPE_BY_CODE = new Map<number | undefined, AddressType>(TYPES.map(({ code, type }) => [code, type]));
+const HEX_PAIRS = Array.from({ length: 256 }, (_, byte) => hexDigits(byte, 2).toUpperCase());
+
 const SPELLINGS = /^([0-9a-f]{2}([:-]?)[0-9a-f]{2}(?:\2[0-9a-f]{2}){4})(?:\s*,\s*([psrna]))?$/;
 
 /** A device's 48-bit address, and its type if known. */
@@ -30,10 +32,10 @@ export class Address {
   /** The SoftDevice's number for the type, kept even when it has no name. `undefined` if no type was given. */
   readonly typeCode: number | undefined;
 
-  private constructor(digits: string, typeCode: number | undefined) {
-    const upper = digits.toUpperCase();
-    this.mac = [0, 2, 4, 6, 8, 10].map((start) => upper.slice(start, start + 2)).join(":");
-    this.type = TYPES.find(({ code }) => code === typeCode)?.type ?? "unknown";
+  private constructor(bytes: Uint8Array, typeCode: number | undefined) {
+    const pair = (index: number): string | undefined => HEX_PAIRS[bytes[index] ?? 0];
+    this.mac = [pair(5), pair(4), pair(3), pair(2), pair(1), pair(0)].join(":");
+    this.type = TYPE_BY_CODE.get(typeCode) ?? "unknown";
     this.typeCode = typeCode;
   }
 
@@ -49,13 +51,13 @@ export class Address {
       );
     }
     const code = type === undefined ? TYPES.find(({ suffix }) => suffix === match[3])?.code : codeOf(type);
-    return new Address(match[1].replace(/[:-]/g, ""), code);
+    return new Address(Buffer.from(match[1].replace(/[:-]/g, ""), "hex").reverse(), code);
   }
 
   /** Reads six bytes as they go over the air, least significant first. `type` may be the SoftDevice's number. */
   static fromBytes(bytes: Uint8Array, type: AddressType | number): Address {
     if (bytes.length !== 6) throw invalidArgument(`An address has 6 bytes, not ${bytes.length}.`);
-    return new Address(reversed(bytes).toString("hex"), typeof type === "number" ? type : codeOf(type));
+    return new Address(bytes, typeof type === "number" ? type : codeOf(type));
   }
 
   /** Whether `from` would accept this text. */

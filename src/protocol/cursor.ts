@@ -6,29 +6,31 @@ export function malformed(problem: string): BleError {
   return new BleError("MALFORMED_DATA", problem);
 }
 
-/** What reading and writing share: a position, and the earlier fields that lengths and unions refer to. */
-abstract class Cursor {
-  offset = 0;
-  /** The structs now open, outermost first. */
-  readonly scopes: Fields[] = [];
+/** The structs now open, outermost first. They hold the earlier fields that lengths and unions refer to. */
+type Scopes = Fields[];
 
-  field(name: string): unknown {
-    return this.scopes.findLast((scope) => name in scope)?.[name];
-  }
+function fieldIn(scopes: Scopes, name: string): unknown {
+  return scopes.findLast((scope) => name in scope)?.[name];
 }
 
-export class Reader extends Cursor {
+export class Reader {
+  readonly scopes: Scopes = [];
   /** The last count that has no field of its own. */
   announcedCount = 0;
   readonly #bytes: Uint8Array;
+  #offset = 0;
 
   constructor(bytes: Uint8Array) {
-    super();
-    this.#bytes = bytes;
+    // A Buffer's `slice` does not copy.
+    this.#bytes = bytes instanceof Buffer ? new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length) : bytes;
   }
 
   get remaining(): number {
-    return this.#bytes.length - this.offset;
+    return this.#bytes.length - this.#offset;
+  }
+
+  field(name: string): unknown {
+    return fieldIn(this.scopes, name);
   }
 
   unsigned(size: number): number {
@@ -41,37 +43,53 @@ export class Reader extends Cursor {
   /** A copy, so that a value kept by a user neither pins nor follows the buffer it came in. */
   bytes(length: number): Uint8Array {
     const start = this.#advance(length);
-    return new Uint8Array(this.#bytes.subarray(start, start + length));
+    return this.#bytes.slice(start, start + length);
   }
 
   #advance(size: number): number {
-    if (size > this.remaining) throw malformed(`it ends after ${this.#bytes.length} bytes, in the middle of a field`);
-    this.offset += size;
-    return this.offset - size;
+    const start = this.#offset;
+    this.#offset += size;
+    if (this.#offset <= this.#bytes.length) return start;
+    throw malformed(`it ends after ${this.#bytes.length} bytes, in the middle of a field`);
   }
 }
 
-export class Writer extends Cursor {
-  #bytes = new Uint8Array(64);
+/** What the last writer to finish wrote in, for the next to take over. */
+let spare: Uint8Array | undefined;
+
+export class Writer {
+  readonly scopes: Scopes = [];
+  #bytes = spare ?? new Uint8Array(512);
+  #length = 0;
+
+  constructor() {
+    spare = undefined;
+  }
+
+  field(name: string): unknown {
+    return fieldIn(this.scopes, name);
+  }
 
   unsigned(size: number, value: number): void {
     this.#reserve(size);
-    for (let index = 0; index < size; index++) this.#bytes[this.offset++] = value >>> (8 * index);
+    for (let index = 0; index < size; index++) this.#bytes[this.#length++] = value >>> (8 * index);
   }
 
   bytes(bytes: Uint8Array): void {
     this.#reserve(bytes.length);
-    this.#bytes.set(bytes, this.offset);
-    this.offset += bytes.length;
+    this.#bytes.set(bytes, this.#length);
+    this.#length += bytes.length;
   }
 
+  /** The writer must not be used afterwards. */
   finish(): Uint8Array {
-    return this.#bytes.slice(0, this.offset);
+    spare = this.#bytes;
+    return this.#bytes.slice(0, this.#length);
   }
 
   #reserve(size: number): void {
-    if (this.offset + size <= this.#bytes.length) return;
-    const larger = new Uint8Array(this.offset + size + 64);
+    if (this.#length + size <= this.#bytes.length) return;
+    const larger = new Uint8Array(this.#length + size + 64);
     larger.set(this.#bytes);
     this.#bytes = larger;
   }

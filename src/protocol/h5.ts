@@ -1,4 +1,5 @@
 import { invalidArgument } from "../support/errors.js";
+import { Slab } from "../support/slab.js";
 import { crc16 } from "./crc16.js";
 
 /** The kinds of H5 packet that the firmware knows. */
@@ -17,6 +18,8 @@ export const MAX_PAYLOAD = 768;
 
 const HEADER_SIZE = 4;
 const CRC_SIZE = 2;
+
+const packets = new Slab();
 
 /** A packet of Nordic's variant of the Bluetooth three-wire protocol, without its SLIP framing. */
 export interface H5Packet {
@@ -41,7 +44,8 @@ export type H5Fault = "length" | "headerChecksum" | "crc";
 export function encodeH5({ type, seq, ack, reliable, hasCrc, payload }: H5Packet): Uint8Array {
   if (payload.length > 0xfff) throw invalidArgument(`An H5 header cannot describe ${payload.length} bytes.`);
   const end = HEADER_SIZE + payload.length;
-  const packet = Buffer.allocUnsafe(hasCrc ? end + CRC_SIZE : end);
+  packets.reserve(end + CRC_SIZE);
+  const packet = packets.take(hasCrc ? end + CRC_SIZE : end);
   const flags = (seq & 7) | ((ack & 7) << 3) | (hasCrc ? 0x40 : 0) | (reliable ? 0x80 : 0);
   const typeAndLength = (type & 0x0f) | (payload.length << 4);
   packet[0] = flags;
@@ -49,25 +53,33 @@ export function encodeH5({ type, seq, ack, reliable, hasCrc, payload }: H5Packet
   packet[2] = typeAndLength >> 8;
   packet[3] = -(flags + typeAndLength + (typeAndLength >> 8));
   packet.set(payload, HEADER_SIZE);
-  if (hasCrc) packet.writeUInt16LE(crc16(packet, end), end);
+  if (!hasCrc) return packet;
+  const crc = crc16(packet, end);
+  packet[end] = crc;
+  packet[end + 1] = crc >> 8;
   return packet;
 }
 
 /** Returns a fault instead of throwing, since damaged frames are routine. The payload shares memory with `packet`. */
 export function decodeH5(packet: Uint8Array): H5Packet | H5Fault {
   if (packet.length < HEADER_SIZE) return "length";
-  const at = (index: number): number => packet[index] ?? 0;
-  if (((at(0) + at(1) + at(2) + at(3)) & 0xff) !== 0) return "headerChecksum";
-  const hasCrc = (at(0) & 0x40) !== 0;
-  const end = HEADER_SIZE + ((at(1) >> 4) | (at(2) << 4));
+  const flags = packet[0] ?? 0;
+  const typeAndLength = u16At(packet, 1);
+  if (((flags + typeAndLength + (typeAndLength >> 8) + (packet[3] ?? 0)) & 0xff) !== 0) return "headerChecksum";
+  const hasCrc = (flags & 0x40) !== 0;
+  const end = HEADER_SIZE + (typeAndLength >> 4);
   if (packet.length !== (hasCrc ? end + CRC_SIZE : end)) return "length";
-  if (hasCrc && crc16(packet, end) !== (at(end) | (at(end + 1) << 8))) return "crc";
+  if (hasCrc && crc16(packet, end) !== u16At(packet, end)) return "crc";
   return {
-    type: at(1) & 0x0f,
-    seq: at(0) & 7,
-    ack: (at(0) >> 3) & 7,
-    reliable: (at(0) & 0x80) !== 0,
+    type: typeAndLength & 0x0f,
+    seq: flags & 7,
+    ack: (flags >> 3) & 7,
+    reliable: (flags & 0x80) !== 0,
     hasCrc,
     payload: packet.subarray(HEADER_SIZE, end),
   };
+}
+
+function u16At(bytes: Uint8Array, index: number): number {
+  return (bytes[index] ?? 0) | ((bytes[index + 1] ?? 0) << 8);
 }

@@ -1,22 +1,27 @@
+import { Slab } from "../support/slab.js";
+
 export const SLIP_END = 0xc0;
 const ESCAPE = 0xdb;
 const ESCAPED_END = 0xdc;
 const ESCAPED_ESCAPE = 0xdd;
 
+const frames = new Slab();
+
 /** One frame as H5 wants it, with a delimiter at both ends: after a closing one the dongle waits for the next. */
 export function slipEncode(packet: Uint8Array): Uint8Array {
-  const frame = Buffer.allocUnsafe(2 * packet.length + 2);
-  let length = 0;
-  frame[length++] = SLIP_END;
+  frames.reserve(2 * packet.length + 2);
+  const { bytes, start } = frames;
+  let end = start;
+  bytes[end++] = SLIP_END;
   for (let index = 0; index < packet.length; index++) {
     const byte = packet[index] ?? 0;
     if (byte === SLIP_END || byte === ESCAPE) {
-      frame[length++] = ESCAPE;
-      frame[length++] = byte === SLIP_END ? ESCAPED_END : ESCAPED_ESCAPE;
-    } else frame[length++] = byte;
+      bytes[end++] = ESCAPE;
+      bytes[end++] = byte === SLIP_END ? ESCAPED_END : ESCAPED_ESCAPE;
+    } else bytes[end++] = byte;
   }
-  frame[length++] = SLIP_END;
-  return frame.subarray(0, length);
+  bytes[end++] = SLIP_END;
+  return frames.take(end - start);
 }
 
 /**
@@ -26,13 +31,15 @@ export function slipEncode(packet: Uint8Array): Uint8Array {
 export class SlipDecoder {
   /** How many frames were dropped for a bad escape or for their length. */
   discarded = 0;
-  readonly #packet: Uint8Array;
+  readonly #maxLength: number;
+  readonly #slab = new Slab();
   #length = 0;
   #state: "data" | "escaped" | "spoiled" = "data";
 
   /** The default fits the largest H5 packet: a header, 768 bytes and a CRC. */
   constructor(maxLength = 774) {
-    this.#packet = new Uint8Array(maxLength);
+    this.#maxLength = maxLength;
+    this.#slab.reserve(maxLength);
   }
 
   /** Takes the next bytes, cut anywhere, and returns the packets that they complete. */
@@ -42,7 +49,8 @@ export class SlipDecoder {
       const byte = chunk[index] ?? 0;
       if (byte === SLIP_END) {
         if (this.#state !== "data") this.discarded++;
-        else if (this.#length > 0) packets.push(Buffer.from(this.#packet.subarray(0, this.#length)));
+        else if (this.#length > 0) packets.push(this.#slab.take(this.#length));
+        this.#slab.reserve(this.#maxLength);
         this.#length = 0;
         this.#state = "data";
       } else if (this.#state === "data") {
@@ -57,7 +65,7 @@ export class SlipDecoder {
   }
 
   #append(byte: number): void {
-    if (this.#length < this.#packet.length) this.#packet[this.#length++] = byte;
+    if (this.#length < this.#maxLength) this.#slab.bytes[this.#slab.start + this.#length++] = byte;
     else this.#state = "spoiled";
   }
 }

@@ -24,6 +24,9 @@ interface Call {
 
 type Arrival = Uint8Array | { cause: LossCause; detail: string };
 
+/** Queues a microtask for less than `queueMicrotask`, which makes an async resource each time. */
+const RESOLVED = Promise.resolve();
+
 /** Keeps one command in flight, since a response names only its opcode, and delivers what arrives in order. */
 export class CommandChannel implements LinkListener {
   /** The dialect spoken. The commands that detection uses are the same in both. */
@@ -129,7 +132,7 @@ export class CommandChannel implements LinkListener {
     if (arrival === undefined) return;
     // A tick queued from a microtask runs once every promise has. So the code that awaited this packet, the user's
     // included, has run before the next is delivered, even when both came in one read.
-    queueMicrotask(this.#afterPromises);
+    void RESOLVED.then(this.#afterPromises);
     try {
       if (!this.#failure) this.#deliver(arrival);
     } catch (error) {

@@ -63,10 +63,11 @@ function sizesIn({ name, fields }: CommandMessage): Size[] {
 
 /** The last line of defence: callers check earlier, where they can say more about the remedy. */
 export function checkLimits(command: CommandMessage, packet: Uint8Array): void {
-  const sizes: Size[] = [...sizesIn(command), ["bytes in one command", packet.length, MAX_PAYLOAD]];
-  for (const [what, size, limit] of sizes) {
-    if ((size ?? 0) <= limit) continue;
-    const message = `The firmware takes at most ${limit} ${what}, and ${command.name} has ${size ?? 0}.`;
-    throw new BleError("LIMIT_EXCEEDED", message);
-  }
+  for (const [what, size, limit] of sizesIn(command)) checkSize(command, what, size ?? 0, limit);
+  checkSize(command, "bytes in one command", packet.length, MAX_PAYLOAD);
+}
+
+function checkSize({ name }: CommandMessage, what: string, size: number, limit: number): void {
+  if (size <= limit) return;
+  throw new BleError("LIMIT_EXCEEDED", `The firmware takes at most ${limit} ${what}, and ${name} has ${size}.`);
 }

@@ -1,14 +1,18 @@
+/** Past this many items, the room that they took is given back. */
+const KEPT_ROOM = 1024;
+
 /** A queue whose `shift` takes constant time, which an array's does not once it is long. */
 export class Fifo<T> {
   #items: (T | undefined)[] = [];
   #head = 0;
+  #tail = 0;
 
   get length(): number {
-    return this.#items.length - this.#head;
+    return this.#tail - this.#head;
   }
 
   push(item: T): void {
-    this.#items.push(item);
+    this.#items[this.#tail++] = item;
   }
 
   peek(): T | undefined {
@@ -16,13 +20,14 @@ export class Fifo<T> {
   }
 
   shift(): T | undefined {
-    if (this.length === 0) return undefined;
+    if (this.#head === this.#tail) return undefined;
     const item = this.#items[this.#head];
     this.#items[this.#head++] = undefined;
-    if (this.length === 0 || (this.#head >= 1024 && this.#head >= this.length)) {
-      this.#items = this.#items.slice(this.#head);
+    if (this.#head >= KEPT_ROOM && this.#head >= this.length) {
+      this.#items = this.#items.slice(this.#head, this.#tail);
+      this.#tail -= this.#head;
       this.#head = 0;
-    }
+    } else if (this.#head === this.#tail) this.#head = this.#tail = 0;
     return item;
   }
 
@@ -30,7 +35,7 @@ export class Fifo<T> {
   drain(): T[] {
     const items = this.#items.slice(this.#head).filter((item) => item !== undefined);
     this.#items = [];
-    this.#head = 0;
+    this.#head = this.#tail = 0;
     return items;
   }
 }

@@ -3,13 +3,22 @@ import type { Clock } from "./clock.js";
 /** Undoes a registration. */
 export type Release = () => void;
 
+/** A link in a list, since every operation joins and leaves its session's, which a `Set` pays for by rehashing. */
+interface Registration {
+  /** Absent once it has left the list. */
+  listener: ((reason: Error) => void) | undefined;
+  previous: Registration | undefined;
+  next: Registration | undefined;
+}
+
 /**
  * Something that ends once, for a reason: a session, a link, an operation.
  * An `AbortSignal` would do, but making one costs more than a whole command may.
  */
 export class Lifetime {
   #reason: Error | undefined;
-  #listeners: Set<(reason: Error) => void> | undefined;
+  #first: Registration | undefined;
+  #last: Registration | undefined;
 
   /** Why it ended; `undefined` while it lasts. */
   get reason(): Error | undefined {
@@ -27,15 +36,24 @@ export class Lifetime {
   end(reason: Error): void {
     if (this.#reason) return;
     this.#reason = reason;
-    for (const listener of this.#listeners ?? []) listener(reason);
-    this.#listeners = undefined;
+    while (this.#first) {
+      const { listener } = this.#first;
+      this.#remove(this.#first);
+      listener?.(reason);
+    }
   }
 
   /** Calls `listener` when this ends, or at once if it has. */
   onEnd(listener: (reason: Error) => void): Release {
-    if (this.#reason) listener(this.#reason);
-    else (this.#listeners ??= new Set()).add(listener);
-    return () => this.#listeners?.delete(listener);
+    if (this.#reason) {
+      listener(this.#reason);
+      return () => undefined;
+    }
+    const registration: Registration = { listener, previous: this.#last, next: undefined };
+    if (this.#last) this.#last.next = registration;
+    else this.#first = registration;
+    this.#last = registration;
+    return () => this.#remove(registration);
   }
 
   /** A lifetime that ends with this one at the latest. */
@@ -72,5 +90,15 @@ export class Lifetime {
       const timer = clock.after(ms, resolve);
       return () => timer.cancel();
     });
+  }
+
+  #remove(registration: Registration): void {
+    const { listener, previous, next } = registration;
+    if (!listener) return;
+    if (previous) previous.next = next;
+    else this.#first = next;
+    if (next) next.previous = previous;
+    else this.#last = previous;
+    registration.listener = registration.previous = registration.next = undefined;
   }
 }
