@@ -1,12 +1,15 @@
-import createDebug from "debug";
+import type Debug from "debug";
+import { requireDependency } from "./require.js";
 
 /** Takes a function, so that the text is built only when somebody reads it. Never give it a key. */
 export type Log = (message: () => string) => void;
 
-const namespaces = new Map<string, createDebug.Debugger>();
+const namespaces = new Map<string, Debug.Debugger>();
 
 /** Logs under `DEBUG=nrf-ble:<area>`, each line starting with the name of its dongle. */
 export function createLog(area: string, dongle: () => string): Log {
+  // `require` is untyped.
+  const createDebug = requireDependency("debug") as typeof Debug;
   const debug = namespaces.get(area) ?? createDebug(`nrf-ble:${area}`);
   namespaces.set(area, debug);
   return (message) => {

@@ -27,8 +27,8 @@ vi.mock("../../src/transport/ports/usb-ports.js", async (original) => ({
   listUsbPorts: async () => bus.ports(),
 }));
 vi.mock("../../src/transport/ports/serialport.js", () => ({
-  loadSerialport: () => ({
-    binding: { open: async ({ path }: { path: string }) => ({ set: async () => undefined, stream: await open(path) }) },
+  loadBinding: () => ({
+    open: async ({ path }: { path: string }) => ({ set: async () => undefined, stream: await open(path) }),
   }),
 }));
 vi.mock("../../src/transport/ports/threaded-channel.js", async () => {

@@ -7,7 +7,7 @@ import { inventory, onlyDongle, recognise, withSerialNumber } from "./dongles.js
 import type { PortOpener } from "./opener.js";
 import { PolledChannel } from "./polled-channel.js";
 import { explainOpenFailure, inBootloader, portNotFound } from "./serial-errors.js";
-import { loadSerialport } from "./serialport.js";
+import { loadBinding } from "./serialport.js";
 import { ThreadedChannel } from "./threaded-channel.js";
 import { canonicalPath, isPseudoTerminal, listUsbPorts, type UsbPort } from "./usb-ports.js";
 
@@ -88,7 +88,7 @@ export async function openSerialPort(path: string, baudRate: number, ports: read
     throw portNotFound(`Cannot open ${path}: only Windows has COM ports.`, inventory(ports));
   }
   try {
-    const port = await loadSerialport().binding.open({ path, baudRate });
+    const port = await loadBinding().open({ path, baudRate });
     // A USB dongle neither reads nor writes without DTR (ser_phy_hci_slip_cdc.c). A pseudo-terminal has no such line.
     await port.set({ dtr: true, rts: true }).catch(() => undefined);
     return "poller" in port && port.fd !== null ? new PolledChannel(port, port.fd) : new ThreadedChannel(port);

@@ -1,8 +1,15 @@
 import { createRequire } from "node:module";
-import type * as Serialport from "serialport";
+import type { SerialPort } from "serialport";
+import { requireDependency } from "../../support/require.js";
 
-/** Loaded on first use, since it has native code, and by `require`, which takes half as long as `import` does. */
-export function loadSerialport(): typeof Serialport.SerialPort {
+type Binding = typeof SerialPort.binding;
+
+/**
+ * This system's `SerialPort.binding`, loaded on first use since it has native code. It comes from serialport's own
+ * dependency, because serialport itself also loads a dozen parsers, which take as long again.
+ */
+export function loadBinding(): Binding {
+  const requireAsSerialport = createRequire(requireDependency.resolve("serialport"));
   // `require` is untyped.
-  return (createRequire(import.meta.url)("serialport") as typeof Serialport).SerialPort;
+  return (requireAsSerialport("@serialport/bindings-cpp") as { autoDetect(): Binding }).autoDetect();
 }

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync, realpathSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { loadSerialport } from "./serialport.js";
+import { loadBinding } from "./serialport.js";
 
 /** A serial port that belongs to a USB device. */
 export interface UsbPort {
@@ -24,7 +24,7 @@ interface ListedPort {
 export async function listUsbPorts(): Promise<UsbPort[]> {
   // On Linux serialport runs udevadm, which is slow and which containers lack. Its facts come from sysfs anyway.
   if (process.platform === "linux") return readSysfs("/sys/class/tty", "/dev");
-  return fromListing(await loadSerialport().list());
+  return fromListing(await loadBinding().list());
 }
 
 export function fromListing(ports: readonly ListedPort[]): UsbPort[] {
