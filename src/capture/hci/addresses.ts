@@ -48,7 +48,7 @@ export class Addresses implements Translator {
     if (!own || this.#shown === `${own.addrType} ${toHex(own.addr)}`) return;
     this.#shown = `${own.addrType} ${toHex(own.addr)}`;
     this.#public = own.addrType === 0;
-    if (!this.#public) return void this.#hci.command(Opcode.setRandomAddress, [own.addr]);
+    if (!this.#public) return this.#hci.command(Opcode.setRandomAddress, [own.addr]);
     this.#hci.command(Opcode.readBdAddr, []);
     this.#hci.event(COMMAND_COMPLETE, [1, Opcode.readBdAddr, Opcode.readBdAddr >> 8, 0, own.addr]);
   }
