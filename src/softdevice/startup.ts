@@ -22,6 +22,7 @@ export class Startup {
   readonly #channel: CommandChannel;
   readonly #lifetime: Lifetime;
   #retries = 0;
+  #answeredVersion = false;
 
   constructor(link: Link, channel: CommandChannel, lifetime: Lifetime) {
     this.#link = link;
@@ -70,13 +71,14 @@ export class Startup {
 
   /** Leaves the dongle ready to be configured. */
   async #detect(): Promise<ApiVersion> {
-    for (;;) {
+    for (let losses = 1; ; losses++) {
       try {
         return await this.#askVersion();
       } catch (error) {
         if (!(error instanceof DongleLostError)) throw error;
         await this.#retryAfter(error);
-        await this.#refuseOldFirmware();
+        // The probe reboots current firmware. Old firmware never survives the question; a bad line or cable mostly does.
+        if (losses > 1 && !this.#answeredVersion) await this.#refuseOldFirmware();
       }
     }
   }
@@ -84,6 +86,7 @@ export class Startup {
   async #askVersion(): Promise<ApiVersion> {
     // Whether the SoftDevice answers this before it is enabled is not documented, so either is handled.
     const early = await this.#channel.request("versionGet", { version: true });
+    this.#answeredVersion = true;
     let firmwareId = early.version?.subversionNumber;
     if (firmwareId === undefined) {
       await callOn(this.#channel, "enable", {});
