@@ -118,6 +118,11 @@ export class Lifecycle {
     const request = { port, options: this.#options, config: this.config, recorder: this.#recorder };
     const dongle = await Dongle.open(runtime, request, lifetime);
     this.link = dongle.link;
+    // At once, or a part that is being restored would take its failure for a refusal, and forget what it had.
+    dongle.softDevice.channel.onLost.listen((error) => {
+      if (this.#dongle === dongle) this.#lose(error);
+      else if (this.link === dongle.link) runtime.session.end(error);
+    });
     try {
       lifetime.throwIfEnded();
       await lifetime.race(this.#startSession(dongle.softDevice, restoring));
@@ -128,9 +133,7 @@ export class Lifecycle {
       throw error;
     }
     this.#dongle = dongle;
-    dongle.softDevice.channel.onLost.listen((error) => {
-      if (this.#dongle === dongle) this.#lose(error);
-    });
+    runtime.admitCalls();
     this.#enter("open");
   }
 

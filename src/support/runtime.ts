@@ -23,6 +23,8 @@ export class Runtime {
   readonly forever = new Lifetime();
 
   #session = new Lifetime();
+  /** While a session is being set up: the one before it, whose end says why calls are refused. */
+  #previous: Lifetime | undefined;
   #waits = new Lifetime();
   #untilClose = new Lifetime();
 
@@ -47,13 +49,20 @@ export class Runtime {
     return this.#untilClose;
   }
 
+  /** Users' operations fail as they did before it until `admitCalls`, so that none meets a half-restored dongle. */
   beginSession(): void {
+    this.#previous = this.#session;
     this.#session = new Lifetime();
+  }
+
+  admitCalls(): void {
+    this.#previous = undefined;
   }
 
   /** Fails what is pending, lets `announce` raise the last events, then ends the waits that those did not settle. */
   endSession(reason: BleError, { final, announce }: { final: boolean; announce?: () => void }): void {
     const [waits, untilClose] = [this.#waits, this.#untilClose];
+    this.#previous = undefined;
     this.#session.end(reason);
     if (reason.code === "CLOSED") {
       // A call made after close is a mistake to report, unlike one that close interrupted.
@@ -80,7 +89,7 @@ export class Runtime {
   /** What `run` hands to the constructor, for subclasses of `Waitable`. */
   prepare<T>(attempt: Attempt, options: RunOptions, body: WaitableSetup<T>["body"]): WaitableSetup<T> {
     const operation = new Operation(this.clock, attempt);
-    operation.onEnd((options.lifetime ?? this.#session).onEnd((reason) => operation.end(reason)));
+    operation.onEnd((options.lifetime ?? this.#previous ?? this.#session).onEnd((reason) => operation.end(reason)));
     if (options.timeoutMs !== undefined) operation.limit(options.timeoutMs);
     return { operation, body, reportUnobserved: this.report };
   }

@@ -59,11 +59,14 @@ export class LocalRadio {
       channels.reduce((mask, channel) => (channel >> 3 === byte ? mask | (1 << (channel & 7)) : mask), 0),
     );
     const option = { optId: CHANNEL_MAP_OPTION, opt: { chMap: { connHandle: NO_CONNECTION, chMap } } };
+    const { runtime } = this.#host;
+    const { session } = runtime;
     return this.#settings.set("channelMap", async (softDevice: SoftDevice) => {
       for (;;) {
         const response = await softDevice.request("optSet", option);
         if (response.result !== Result.BUSY) return outputsOf(softDevice.api, "optSet", response);
-        await operation.sleep(this.#host.runtime.clock, CHANNEL_MAP_RETRY_MS);
+        // A reopen runs this again, long after the operation.
+        await (runtime.session === session ? operation : runtime.session).sleep(runtime.clock, CHANNEL_MAP_RETRY_MS);
       }
     });
   }
