@@ -6,6 +6,7 @@ import { integer } from "../../support/checks.js";
 import { BleError } from "../../support/errors.js";
 import type { Operation } from "../../support/operation.js";
 import type { EmitLinkEvent, LinkPreferences } from "./link-settings.js";
+import { callWhenFree } from "./procedure.js";
 
 export function checkMtu(mtu: number, configuredMax: number): void {
   integer(DEFAULT_ATT_MTU, 0xffff)(mtu, "The MTU");
@@ -55,7 +56,7 @@ export class MtuNegotiation {
   async #request(asked: number | undefined): Promise<void> {
     const connection = this.#connection;
     const clientRxMtu = this.#chooseOffer(asked);
-    await connection.call("gattcExchangeMtuRequest", { clientRxMtu }, connection.attLifetime);
+    await callWhenFree(connection, "gattcExchangeMtuRequest", { clientRxMtu }, connection.attLifetime);
     const { gattStatus, serverRxMtu } = await connection.next("gattcExchangeMtuRsp", connection.attLifetime);
     // A server that does not know the request stays at the default.
     this.#settle(gattStatus === 0 ? Math.min(clientRxMtu, serverRxMtu) : connection.mtu);

@@ -107,9 +107,9 @@ export class AttJob {
     args: LinkArgs<Name>,
   ): Promise<FieldsOf<ResponseName<Name>>> {
     const { connection } = this.bearer;
-    const pending = connection.next<ResponseName<Name>>(RESPONSES[name], connection.attLifetime);
     await this.send(name, args);
-    const response = await pending;
+    // Not sooner: what comes while the stack is BUSY answers a request that was meant for this handle's last link.
+    const response = await connection.next<ResponseName<Name>>(RESPONSES[name], connection.attLifetime);
     const { gattStatus, errorHandle }: { gattStatus: number; errorHandle: number } = response;
     if (gattStatus === 0) return response;
     const code = gattStatus - ATT_ERROR_BASE;
