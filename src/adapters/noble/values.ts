@@ -1,0 +1,106 @@
+import { BleError, type Peer } from "../../index.js";
+import type { AttributeTable, CharacteristicRecord } from "./attribute-table.js";
+import { warn, type Host } from "./host.js";
+import { request, type Request } from "./requests.js";
+
+const CLIENT_CONFIGURATION = "2902";
+const SERVER_CONFIGURATION = "2903";
+
+/** The binding's calls that read and write attributes. */
+export class Values {
+  readonly #host: Host;
+
+  constructor(host: Host) {
+    this.#host = host;
+  }
+
+  read(id: string, ...path: [service: string, characteristic: string]): void {
+    request(this.#host, { event: "read", id, path, otherwise: [undefined, false] }, async (peer, table) => [
+      await peer.database.read(table.characteristic(peer, path).valueHandle),
+      false,
+    ]);
+  }
+
+  write(id: string, service: string, characteristic: string, data: ArrayBufferView, withoutResponse?: boolean): void {
+    const path = [service, characteristic];
+    const handleOf = (peer: Peer, table: AttributeTable): number => table.characteristic(peer, path).valueHandle;
+    const { link, table } = this.#host.remotes.get(id) ?? {};
+    const known = withoutResponse && link && table?.knows(link.peer, path) ? handleOf(link.peer, table) : undefined;
+    const value = copy(data);
+    if (known !== undefined && this.#writeAhead(id, known, value)) return this.#host.emit("write", id, ...path);
+    request(this.#host, { event: "write", id, path, otherwise: [] }, async (peer, table) => {
+      await send(peer, handleOf(peer, table), value, withoutResponse);
+      return [];
+    });
+  }
+
+  notify(id: string, service: string, characteristic: string, on: boolean): void {
+    const path = [service, characteristic];
+    request(this.#host, { event: "notify", id, path, otherwise: [!on] }, async (peer, table) => {
+      const record = table.characteristic(peer, path);
+      await configure(peer, record, CLIENT_CONFIGURATION, on ? (record.properties.includes("notify") ? 1 : 2) : 0);
+      return [on];
+    });
+  }
+
+  broadcast(id: string, service: string, characteristic: string, on: boolean): void {
+    const path = [service, characteristic];
+    const call: Request = { event: "broadcast", id, path, otherwise: [!on], warns: true };
+    request(this.#host, call, async (peer, table) => {
+      await configure(peer, table.characteristic(peer, path), SERVER_CONFIGURATION, on ? 1 : 0);
+      return [on];
+    });
+  }
+
+  readValue(id: string, ...path: [service: string, characteristic: string, descriptor: string]): void {
+    request(this.#host, { event: "valueRead", id, path, otherwise: [undefined] }, async (peer, table) => [
+      await peer.database.read(table.descriptor(peer, path)),
+    ]);
+  }
+
+  writeValue(id: string, service: string, characteristic: string, descriptor: string, data: Buffer): void {
+    const [path, value] = [[service, characteristic, descriptor], copy(data)];
+    request(this.#host, { event: "valueWrite", id, path, otherwise: [] }, async (peer, table) => {
+      await peer.database.write(table.descriptor(peer, path), value);
+      return [];
+    });
+  }
+
+  readHandle(id: string, handle: number): void {
+    request(this.#host, { event: "handleRead", id, otherwise: [handle, undefined] }, async (peer) => [
+      handle,
+      await peer.database.read(handle),
+    ]);
+  }
+
+  writeHandle(id: string, handle: number, data: Buffer, withoutResponse?: boolean): void {
+    const value = copy(data);
+    if (withoutResponse && this.#writeAhead(id, handle, value)) return this.#host.emit("handleWrite", id, handle);
+    request(this.#host, { event: "handleWrite", id, otherwise: [handle] }, async (peer) => {
+      await send(peer, handle, value, withoutResponse);
+      return [handle];
+    });
+  }
+
+  #writeAhead(id: string, handle: number, value: Uint8Array): boolean {
+    return this.#host.remotes.get(id)?.link?.writeAhead(handle, value, (error) => warn(this.#host, error)) ?? false;
+  }
+}
+
+function copy({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array {
+  return new Uint8Array(buffer, byteOffset, byteLength).slice();
+}
+
+function send({ database }: Peer, handle: number, value: Uint8Array, withoutResponse?: boolean): Promise<void> {
+  return withoutResponse ? database.writeWithoutResponse(handle, value) : database.write(handle, value);
+}
+
+/** Finds the descriptor by its type, so that characteristics from `addCharacteristics` need no discovery. */
+async function configure(peer: Peer, record: CharacteristicRecord, type: string, bits: number): Promise<void> {
+  const [found] = await peer.database.readByUuid(type, {
+    startHandle: record.valueHandle,
+    endHandle: record.endHandle,
+  });
+  if (!found) throw new BleError("NOT_SUPPORTED", `Characteristic ${record.uuid} has no ${type} descriptor to write.`);
+  await peer.database.write(found.handle, [bits, 0]);
+}

@@ -1,0 +1,94 @@
+import { BleError, GattError, type HandleRange, type RemoteService } from "../../index.js";
+import type { CharacteristicLayout } from "./characteristic.js";
+import { Scope, type Link } from "./link.js";
+import { readProperties } from "./properties.js";
+import { Service } from "./service.js";
+import { fire } from "./tree-node.js";
+
+/** The services of one link: discovered on first use, and again when the peer says that they have changed. */
+export class ServiceCache {
+  readonly #link: Link;
+  readonly #device: BluetoothDevice;
+  readonly #entries = new Map<number, { service: Service; scope: Scope }>();
+  /** Those that a change has touched, until the next discovery shows what became of them. */
+  readonly #touched: { service: Service; scope: Scope }[] = [];
+  #discovery: Promise<void> | undefined;
+
+  constructor(link: Link, device: BluetoothDevice) {
+    this.#link = link;
+    this.#device = device;
+    link.peer.database.onChanged.register((_, range) => this.#change(range));
+  }
+
+  /** In the order of their handles. */
+  async services(): Promise<Service[]> {
+    await this.#link.run("read", () => this.#ensureDiscovered());
+    return [...this.#entries].sort(([a], [b]) => a - b).map(([, { service }]) => service);
+  }
+
+  async #ensureDiscovered(): Promise<void> {
+    const discovery = (this.#discovery ??= this.#discover());
+    try {
+      await discovery;
+    } catch (error) {
+      if (this.#discovery === discovery) this.#discovery = undefined;
+      throw error;
+    }
+  }
+
+  async #discover(): Promise<void> {
+    const { peer } = this.#link;
+    const { services } = await peer.discoverServices({ watchChanges: true }).catch((error: unknown) => {
+      // A peer may refuse the subscription to Service Changed and still be usable.
+      if (error instanceof GattError) return peer.discoverServices();
+      throw error;
+    });
+    const added: Service[] = [];
+    for (const remote of services) {
+      const characteristics: CharacteristicLayout[] = [];
+      if (this.#entries.has(remote.startHandle)) continue;
+      for (const each of remote.characteristics) {
+        characteristics.push({ remote: each, properties: await readProperties(each) });
+      }
+      if (!this.#entries.has(remote.startHandle)) added.push(this.#add(remote, characteristics));
+    }
+    this.#announce(added);
+  }
+
+  #add(remote: RemoteService, characteristics: CharacteristicLayout[]): Service {
+    const scope = new Scope(this.#link, this.#device, remote);
+    const lookUp = (handle: number): Service | undefined => this.#entries.get(handle)?.service;
+    const service = new Service(this.#device, scope, { remote, characteristics, lookUp });
+    this.#entries.set(remote.startHandle, { service, scope });
+    return service;
+  }
+
+  #announce(added: Service[]): void {
+    const types = new Map(added.map((service) => [service, "serviceadded"]));
+    for (const { service, scope } of this.#touched.splice(0)) {
+      const successor = this.#entries.get(scope.startHandle)?.service;
+      if (successor?.uuid === service.uuid) types.set(successor, "servicechanged");
+      else this.#fire(service, "serviceremoved");
+    }
+    for (const [service, type] of types) this.#fire(service, type);
+  }
+
+  #fire(service: Service, type: string): void {
+    if (this.#link.connected && this.#link.grant.services.has(service.uuid)) fire(service, type);
+  }
+
+  async #change({ startHandle, endHandle }: HandleRange): Promise<void> {
+    for (const [handle, entry] of this.#entries) {
+      if (entry.scope.endHandle < startHandle || handle > endHandle) continue;
+      entry.scope.remove();
+      this.#entries.delete(handle);
+      this.#touched.push(entry);
+    }
+    if (!this.#discovery) return;
+    this.#discovery = undefined;
+    await this.#ensureDiscovered().catch((error: unknown) => {
+      const superseded = error instanceof BleError && error.code === "DATABASE_CHANGED";
+      if (this.#link.connected && !superseded) throw error;
+    });
+  }
+}
