@@ -26,7 +26,7 @@ const UNPLUGGED = "the port was unplugged or closed";
 export class PolledChannel implements Channel {
   readonly #port: PolledPort;
   readonly #fd: number;
-  readonly #input = Buffer.allocUnsafeSlow(4096);
+  readonly #input = new Uint8Array(4096);
   #listener: ChannelListener | undefined;
   #unsent: Uint8Array | undefined;
   #retry: Timer | undefined;
@@ -39,7 +39,8 @@ export class PolledChannel implements Channel {
 
   start(listener: ChannelListener): void {
     this.#listener = listener;
-    this.#port.poller.on("readable", (error) => (error ? this.#fail(UNPLUGGED) : this.#read()));
+    // Promises settled within the poller's own callback would stall: see native-calls.ts.
+    this.#port.poller.on("readable", (error) => setImmediate(() => (error ? this.#fail(UNPLUGGED) : this.#read())));
     this.#read();
   }
 

@@ -82,13 +82,21 @@ function portAt(ports: readonly UsbPort[], path: string): UsbPort | undefined {
   return ports.find((port) => port.path === canonical);
 }
 
+/** Rates above this need an ioctl on macOS (serialport_unix.cpp) that only serial drivers have. */
+const FASTEST_POSIX_RATE = 230_400;
+
+/** A pseudo-terminal has no speed, so it is given a rate that every system can set. */
+export function rateFor(path: string, baudRate: number): number {
+  return isPseudoTerminal(path) ? FASTEST_POSIX_RATE : baudRate;
+}
+
 /** Raw, 8N1, without flow control, locked, and with pending input discarded: all of which is serialport's default. */
 export async function openSerialPort(path: string, baudRate: number, ports: readonly UsbPort[]): Promise<Channel> {
   if (isComPort(path) && process.platform !== "win32") {
     throw portNotFound(`Cannot open ${path}: only Windows has COM ports.`, inventory(ports));
   }
   try {
-    const port = await loadBinding().open({ path, baudRate });
+    const port = await loadBinding().open({ path, baudRate: rateFor(path, baudRate) });
     // A USB dongle neither reads nor writes without DTR (ser_phy_hci_slip_cdc.c). A pseudo-terminal has no such line.
     await port.set({ dtr: true, rts: true }).catch(() => undefined);
     return "poller" in port && port.fd !== null ? new PolledChannel(port, port.fd) : new ThreadedChannel(port);

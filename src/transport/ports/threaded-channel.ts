@@ -1,13 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { toError } from "../../support/errors.js";
 import { MAX_UNSENT_BYTES, NOT_READING, type Channel, type ChannelListener } from "./channel.js";
-
-/** What every serialport binding returns from `open`. */
-export interface BindingPort {
-  read(buffer: Buffer, offset: number, length: number): Promise<{ bytesRead: number }>;
-  write(buffer: Buffer): Promise<void>;
-  close(): Promise<void>;
-}
+import { loadNativeCalls, withPromptCalls, type BindingPort, type NativeCalls } from "./native-calls.js";
 
 /** Keeps a driver that completes reads with nothing from causing a busy loop. */
 const EMPTY_READ_PAUSE_MS = 10;
@@ -17,14 +11,14 @@ const EMPTY_READ_PAUSE_MS = 10;
  * calls that its stream makes, but the stream would merge an acknowledgement with the command behind it.
  */
 export class ThreadedChannel implements Channel {
-  readonly #port: BindingPort;
+  readonly #port: Omit<BindingPort, "fd">;
   #listener: ChannelListener | undefined;
   /** The binding allows one write at a time. */
   #writes = Promise.resolve();
   #unsentBytes = 0;
 
-  constructor(port: BindingPort) {
-    this.#port = port;
+  constructor(port: BindingPort, native: NativeCalls = loadNativeCalls()) {
+    this.#port = withPromptCalls(port, native);
   }
 
   start(listener: ChannelListener): void {
