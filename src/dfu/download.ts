@@ -1,9 +1,9 @@
 import { mkdir } from "node:fs/promises";
 import { dirname, join, posix } from "node:path";
 import envPaths from "env-paths";
-import writeFileAtomic from "write-file-atomic";
 import { between, callback, checkOptions, expecting, oneOf, type Checks } from "../support/checks.js";
 import { BleError, invalidArgument, systemCode, toError } from "../support/errors.js";
+import { replaceFile } from "../support/files.js";
 import { createLog } from "../support/log.js";
 import { printable, show } from "../support/text.js";
 import { DfuPackage, readZipFile, sha256Of } from "./package.js";
@@ -103,7 +103,7 @@ async function receive(response: Response, size: number): Promise<Buffer> {
 async function keep(file: string, zip: Buffer): Promise<void> {
   try {
     await mkdir(dirname(file), { recursive: true });
-    await writeFileAtomic(file, zip);
+    await replaceFile(file, zip);
   } catch (error) {
     createLog("dfu", () => "cache")(() => `cannot keep ${file}: ${toError(error).message}`);
   }

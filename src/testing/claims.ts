@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { systemCode } from "../support/errors.js";
+import { replaceFile, whenNotInUse } from "../support/files.js";
 
 /** One rig's place in the line for dongles, as a file that other processes read. It lasts no longer than they do. */
 interface ClaimRecord {
@@ -38,11 +39,11 @@ async function liveClaims(folder: string): Promise<ClaimRecord[]> {
   for (const name of await readdir(folder)) {
     if (!name.endsWith(".claim")) continue;
     const path = join(folder, name);
-    const record: unknown = await readFile(path, "utf8")
+    const record: unknown = await whenNotInUse(() => readFile(path, "utf8"))
       .then((text): unknown => JSON.parse(text))
       .catch(() => undefined);
     if (isRecord(record) && isAlive(record.pid)) claims.push(record);
-    else await rm(path, { force: true });
+    else await whenNotInUse(() => rm(path, { force: true }));
   }
   return claims.sort((a, b) => a.ticket - b.ticket);
 }
@@ -99,11 +100,10 @@ export class Claim {
   }
 
   withdraw(): Promise<void> {
-    return rm(this.#path, { force: true });
+    return whenNotInUse(() => rm(this.#path, { force: true }));
   }
 
   async #save(): Promise<void> {
-    const { default: writeFileAtomic } = await import("write-file-atomic");
-    await writeFileAtomic(this.#path, JSON.stringify(this.#record), { fsync: false });
+    await replaceFile(this.#path, JSON.stringify(this.#record), { durable: false });
   }
 }

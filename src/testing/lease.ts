@@ -16,7 +16,8 @@ export interface Lease {
 
 /** The ports in `NRF_BLE_PORTS`, which are separated by commas, semicolons or spaces. */
 export function portsFromEnvironment(): string[] {
-  return (process.env.NRF_BLE_PORTS ?? "").split(/[\s,;]+/).filter((port) => port !== "");
+  // Windows' `set NAME="value"` keeps the quotes.
+  return (process.env.NRF_BLE_PORTS ?? "").split(/[\s,;"]+/).filter((port) => port !== "");
 }
 
 /** Takes `count` ports of the pool, all or none, so that two rigs never each hold half of what they need. */

@@ -1,9 +1,10 @@
-import { mkdir, readFile, stat } from "node:fs/promises";
+import { mkdir } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { inspect } from "node:util";
 import { Address, type AddressLike } from "../../bluetooth/address.js";
 import { expecting } from "../../support/checks.js";
 import { BleError, systemCode, toError } from "../../support/errors.js";
+import { readSmallFile, replaceFile } from "../../support/files.js";
 import { TaskQueue } from "../../support/task-queue.js";
 import { printable } from "../../support/text.js";
 import { damagedCache, formatCache, parseCache, type CacheEntries, type CacheEntry } from "./cache-format.js";
@@ -76,9 +77,8 @@ function keyOf(address: Address): string {
 
 async function read(file: string): Promise<Uint8Array> {
   try {
-    const stats = await stat(file);
-    if (!stats.isFile()) throw new Error("it is not an ordinary file");
-    if (stats.size <= MAX_FILE_BYTES) return await readFile(file);
+    const bytes = await readSmallFile(file, MAX_FILE_BYTES);
+    if (bytes) return bytes;
   } catch (error) {
     if (systemCode(error) === "ENOENT") return new Uint8Array();
     throw fileFailed("read", file, error);
@@ -94,9 +94,8 @@ async function save(file: string, entries: CacheEntries): Promise<void> {
     content = formatCache(entries);
   }
   try {
-    const { default: writeFileAtomic } = await import("write-file-atomic");
     await mkdir(dirname(file), { recursive: true });
-    await writeFileAtomic(file, content);
+    await replaceFile(file, content);
   } catch (error) {
     throw fileFailed("write", file, error);
   }

@@ -1,5 +1,6 @@
-import { mkdir, open, realpath, writeFile } from "node:fs/promises";
+import { mkdir, realpath } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { replaceFile } from "../../support/files.js";
 import { fileFailed, MAX_FILE_BYTES, readBondFile, tooLarge } from "./file-format.js";
 import type { StoredIdentity } from "./record.js";
 
@@ -30,7 +31,7 @@ export async function updateFile(
       file.identities[ownAddress] = identity;
       const text = `${JSON.stringify(file, undefined, 2)}\n`;
       if (Buffer.byteLength(text) > MAX_FILE_BYTES) throw tooLarge(path);
-      await replace(path, text, checkLock);
+      await replaceFile(path, text, { mode: 0o600, confirm: checkLock });
       return identity;
     });
   } catch (error) {
@@ -57,19 +58,4 @@ async function whileLocked<T>(path: string, work: (checkLock: () => void) => Pro
     // A lock that cannot be removed goes stale by itself.
     await release().catch(() => undefined);
   }
-}
-
-async function replace(path: string, text: string, checkLock: () => void): Promise<void> {
-  const { default: writeFileAtomic } = await import("write-file-atomic");
-  // The library writes once and ignores a short count, so on a full disk it would put half a file in place.
-  const fill = async (temporary: string): Promise<void> => {
-    await writeFile(temporary, text);
-    checkLock();
-  };
-  // eslint-disable-next-line @typescript-eslint/no-misused-promises -- It awaits this callback, whatever its types say.
-  await writeFileAtomic(path, "", { mode: 0o600, tmpfileCreated: fill });
-  // The rename outlasts a power cut only once its folder is flushed. Windows and some file systems cannot do that.
-  const folder = await open(dirname(path), "r").catch(() => undefined);
-  await folder?.sync().catch(() => undefined);
-  await folder?.close();
 }

@@ -1,5 +1,5 @@
-import { readFile, stat } from "node:fs/promises";
 import { BleError, systemCode, toError } from "../../support/errors.js";
+import { readSmallFile } from "../../support/files.js";
 import { decodeTextFile, printable } from "../../support/text.js";
 import { isBlatannFile, readBlatannFile, type ForeignBond } from "./blatann.js";
 import { Damage, readAddress, readIdentity, readInteger, readObject } from "./record.js";
@@ -32,11 +32,9 @@ export function tooLarge(path: string): BleError {
 
 async function readBytes(path: string): Promise<Buffer> {
   try {
-    // Asked first, since reading a pipe or a device might never end.
-    const stats = await stat(path);
-    if (!stats.isFile()) throw new Error("it is not a regular file");
-    if (stats.size > MAX_FILE_BYTES) throw tooLarge(path);
-    return await readFile(path);
+    const bytes = await readSmallFile(path, MAX_FILE_BYTES);
+    if (!bytes) throw tooLarge(path);
+    return bytes;
   } catch (error) {
     throw fileFailed("read", path, error);
   }
