@@ -1,0 +1,206 @@
+import { AdvertisingData, BleDevice, DongleLostError, type BleDeviceOptions } from "nrf-ble";
+import { VirtualClock, VirtualRadio, type VirtualDongleOptions } from "nrf-ble/simulator";
+import { describe, expect, test } from "vitest";
+import { connectPair, record } from "../helpers.js";
+
+const KINDS = [
+  { api: 5, build: "usb" },
+  { api: 5, build: "uart" },
+  { api: 6, build: "usb" },
+  { api: 6, build: "uart" },
+] as const;
+const ADDRESS = "C0:11:22:33:44:55,s";
+const VENDOR = "c0de0001-0000-4000-8000-000000000001";
+
+/** The device under test, and two others. */
+async function bench(kind: VirtualDongleOptions, options: BleDeviceOptions = {}) {
+  const clock = new VirtualClock();
+  const radio = new VirtualRadio({ seed: 1, clock });
+  const dongle = radio.addDongle(kind);
+  const device = new BleDevice(dongle, options);
+  const [other, third] = [new BleDevice(radio.addDongle()), new BleDevice(radio.addDongle())];
+  const errors = record(device.onError);
+  device.configure({ attMtuMaxSize: 100 });
+  await Promise.all([device, other, third].map((each) => each.open()));
+  const close = async () => {
+    await Promise.all([device, other, third].map((each) => each.close()));
+    expect([...errors.events, ...dongle.reboots]).toEqual([]);
+  };
+  return { clock, radio, dongle, device, other, third, [Symbol.asyncDispose]: close };
+}
+
+async function furnish(device: BleDevice) {
+  await device.setAddress(ADDRESS);
+  await device.setTxPower(-20);
+  await device.setChannelMap([1, 2, 3]);
+  await device.genericAccessService.setDeviceName("Lamp");
+  const service = await device.database.addService(VENDOR);
+  const level = await service.addCharacteristic("fff1", { read: true, write: true, notify: true, value: [1] });
+  await level.setValue([2]);
+  await device.advertiser.start({ advertiseData: new AdvertisingData({ flags: 6, localName: "lamp" }) });
+  return level;
+}
+
+describe.each(KINDS)("API $api on $build", (kind) => {
+  test.each(["unplug", "reboot"] as const)("%s fails all that is pending with one error", async (fault) => {
+    await using room = await bench(kind);
+    const { clock, radio, dongle, device, other, third } = room;
+    const never = () => new Promise<never>(() => undefined);
+    const slow = { read: true, write: true, writeWithoutResponse: true, notify: true, readHandler: never };
+    await (await other.database.addService("fff0")).addCharacteristic("fff1", slow);
+    const local = await (await device.database.addService("fff0")).addCharacteristic("fff1", { indicate: true });
+    const { peer } = await connectPair(device, other, { discover: true });
+    const inbound = await connectPair(third, device, { discover: true });
+    await inbound.peer.database.getCharacteristic("fff1").subscribe();
+    const remote = peer.database.getCharacteristic("fff1");
+    const watch = await device.scanner.watch();
+    const [disconnections, states] = [record(device.onDisconnect), record(device.onStateChange)];
+    const own = [record(peer.onDisconnect), record(device.client.onDisconnect)];
+    const drain = async (loop: AsyncIterable<unknown>) => {
+      for await (const item of loop) expect(item).toBeDefined();
+    };
+
+    dongle.inRange = false;
+    const pending: PromiseLike<unknown>[] = [
+      ...[remote.read(), remote.write([1]), remote.writeWithoutResponse([1]), remote.subscribe()],
+      ...[peer.discoverServices(), peer.exchangeMtu(), peer.updatePhy("2M"), peer.updateDataLength()],
+      ...[peer.setConnectionParameters({ maxIntervalMs: 10 }), peer.security.pair(), peer.onRssiChanged.next()],
+      ...[local.indicate([1]), local.indicate([2]), local.onWrite.next(), device.client.disconnect()],
+      ...[device.connect(ADDRESS), device.connect(ADDRESS), device.setAddress(ADDRESS), device.onConnect.next()],
+      ...[device.scanner.startScan(), device.scanner.find({ name: "nobody" })],
+      ...[drain(watch), drain(remote.notifications()), drain(local.onWrite)],
+    ];
+    const outcomes = Promise.allSettled(pending);
+    await clock.sleep(50);
+    dongle.overrideNext("tempGet", "silence");
+    const commands = Promise.allSettled([device.getTemperature(), device.getAddress(), local.setValue([3])]);
+    await clock.sleep(50);
+    const faultAt = clock.now();
+    dongle[fault]();
+
+    const reasons = [...(await outcomes), ...(await commands)].map((outcome) =>
+      outcome.status === "rejected" ? (outcome.reason as unknown) : outcome,
+    );
+    expect([...new Set(reasons)]).toEqual([expect.any(DongleLostError)]);
+    // A development kit keeps its port, and gives itself away by its first SYNC.
+    expect(clock.now() - faultAt).toBeLessThanOrEqual(fault === "reboot" && kind.build === "uart" ? 500 : 100);
+    expect(states.events).toEqual([{ state: "lost", previous: "open", error: reasons[0] }]);
+    await expect(device.getAddress()).rejects.toBe(reasons[0]);
+
+    await Promise.all([other.close(), third.close(), clock.sleep(5000)]);
+    expect(disconnections.events.map(({ reason }) => reason)).toEqual(["dongleLost", "dongleLost"]);
+    expect(own.map(({ events }) => events.length)).toEqual([1, 1]);
+    for (const each of radio.dongles) each.unplug();
+    expect(clock.pendingTimers).toBe(0);
+  });
+
+  test("reopen restores the configuration, address, name, power, database and advertising", async () => {
+    await using room = await bench(kind, { reopen: true });
+    const { clock, dongle, device, other } = room;
+    const level = await furnish(device);
+    const before = await other.scanner.find({ name: "lamp" });
+    const states = record(device.onStateChange);
+
+    dongle.unplug();
+    await clock.sleep(60_000);
+    dongle.replug();
+    expect(await device.onReopen.next()).toMatchObject({ code: "DONGLE_LOST", reason: "port" });
+
+    expect(states.events.map(({ state }) => state)).toEqual(["lost", "open"]);
+    const after = await other.scanner.find({ name: "lamp" });
+    expect([String(after.peerAddress), after.rssi]).toEqual([ADDRESS, dongle.rssi - 20]);
+    expect(after.rssi).toBe(before.rssi);
+    const peer = await other.connect(after, { mtu: 247, discover: true });
+    expect(peer.mtuSize).toBe(100);
+    expect(String(await peer.database.getCharacteristic("2a00").read())).toBe("Lamp");
+    const remote = peer.database.getService(VENDOR).getCharacteristic("fff1");
+    expect(await remote.read()).toEqual(Buffer.of(2));
+    await remote.subscribe();
+    expect(await level.notify([3])).toBe(1);
+  });
+
+  test("reopen keeps what a client wrote, and the privacy that a bonded peer sees through", async () => {
+    await using room = await bench(kind, { reopen: true });
+    const { dongle, device, other } = room;
+    await furnish(device);
+    await device.setPrivacySettings({ enabled: true });
+    device.advertiser.autoRestart = true;
+    for (const each of [device, other]) each.setDefaultSecurityParams({ bond: true });
+    const first = await other.connect(await other.scanner.find({ name: "lamp" }), { pair: true, discover: true });
+    await first.database.getCharacteristic("fff1").write([9]);
+
+    dongle.reboot();
+    await Promise.all([device.onReopen.next(), first.onDisconnect.next()]);
+
+    const report = await other.scanner.find({ name: "lamp" });
+    expect(report.peerAddress.type).toBe("resolvable");
+    const second = await other.connect(report, { pair: true, discover: true });
+    expect(String(second.identityAddress)).toBe(ADDRESS);
+    expect(await second.database.getCharacteristic("fff1").read()).toEqual(Buffer.of(9));
+  });
+
+  test("a second loss at any command of the restoring costs nothing, and calls meanwhile are refused", async () => {
+    await using room = await bench(kind, { reopen: true });
+    const { clock, dongle, device, other } = room;
+    const level = await furnish(device);
+    const reopens = record(device.onReopen);
+    let [commands, fatal] = [0, 0];
+    const meanwhile = new Set<unknown>();
+    dongle.onCommand(({ name }) => {
+      if (device.state !== "lost") return;
+      device.getTemperature().then(
+        () => meanwhile.add("admitted"),
+        (error: DongleLostError) => meanwhile.add(error.code),
+      );
+      if (++commands !== fatal) return;
+      dongle.overrideNext(name, "silence");
+      clock.after(1, () => dongle.replug());
+    });
+
+    while (commands >= fatal) {
+      [commands, fatal] = [0, fatal + 1];
+      dongle.replug();
+      await device.onReopen.next().wait({ timeoutMs: 30_000 });
+      expect(String((await other.scanner.find({ name: "lamp" })).peerAddress)).toBe(ADDRESS);
+      expect(await level.getValue()).toEqual(Buffer.of(2));
+    }
+    expect(fatal).toBeGreaterThan(20);
+    expect(reopens.events).toHaveLength(fatal);
+    expect([...meanwhile]).toEqual(["DONGLE_LOST"]);
+  });
+
+  test.each([0, 700, 5200])("closing %i ms after the dongle went ends the search for it", async (ms) => {
+    await using room = await bench(kind, { reopen: true });
+    const { clock, radio, dongle, device, other, third } = room;
+    await Promise.all([furnish(device), other.close(), third.close()]);
+    const waiting = device.onReopen.next().catch((error: unknown) => error);
+    dongle.unplug();
+    await clock.sleep(ms);
+    await device.close();
+
+    expect(await waiting).toMatchObject({ code: "CLOSED" });
+    for (const each of radio.dongles) each.unplug();
+    expect([device.state, clock.pendingTimers]).toEqual(["closed", 0]);
+    dongle.replug();
+    await device.open();
+    expect(await device.getAddress()).toEqual(dongle.address);
+    expect([device.database.services, device.advertiser.isAdvertising]).toEqual([[], false]);
+  });
+});
+
+test("a dongle that comes back with other firmware ends the reopening, and says why", async () => {
+  const radio = new VirtualRadio({ seed: 1, clock: new VirtualClock() });
+  const [first, second] = [radio.addDongle(), radio.addDongle({ api: 3 })];
+  let plugged = first;
+  await using device = new BleDevice(
+    { open: () => plugged.open(), clock: radio.clock, virtual: true },
+    { reopen: true },
+  );
+  await device.open();
+  const [errors, waiting] = [record(device.onError), device.onReopen.next()];
+  plugged = second;
+  first.unplug();
+  await expect(waiting).rejects.toMatchObject({ code: "DONGLE_LOST" });
+  await new Promise((resolve) => setImmediate(resolve));
+  expect([device.state, errors.events]).toMatchObject(["lost", [{ code: "UNSUPPORTED_FIRMWARE" }]]);
+});

@@ -1,0 +1,54 @@
+import type { Actions } from "./actions.js";
+
+/** Every fault has passed this long after it began. */
+export const LONGEST_FAULT_MS = 4000;
+
+export const faults: Actions = {
+  loseFrames: [
+    4,
+    ({ world, station }) => {
+      const ms = world.between(100, LONGEST_FAULT_MS);
+      station.dongle.line.lossRate = 0.05;
+      station.lineSpoiledUntil = Math.max(station.lineSpoiledUntil, world.clock.now() + ms);
+      world.clock.after(ms, () => (station.dongle.line.lossRate = 0));
+    },
+  ],
+  loseAck: [4, ({ world, station }) => station.dongle.line.dropNextAck(world.pick(["toHost", "toDongle"]))],
+  muteLine: [
+    1,
+    ({ world, station }) => {
+      const ms = world.between(10, LONGEST_FAULT_MS);
+      station.dongle.line.muted = true;
+      station.lineSpoiledUntil = Math.max(station.lineSpoiledUntil, world.clock.now() + ms);
+      world.clock.after(ms, () => (station.dongle.line.muted = false));
+    },
+  ],
+  leaveRange: [
+    2,
+    ({ world, station }) => {
+      station.dongle.inRange = false;
+      world.clock.after(world.between(10, LONGEST_FAULT_MS), () => (station.dongle.inRange = true));
+    },
+  ],
+  falseStart: [1, ({ station }) => station.dongle.failNextConnections(1)],
+  reboot: [1.5, ({ station }) => station.dongle.reboot()],
+  rebootInMidRestore: [
+    0.5,
+    ({ world, station: { dongle } }) => {
+      let commands = world.between(1, 40);
+      dongle.reboot();
+      const stop = dongle.onCommand(() => {
+        if (--commands === 0) world.clock.after(0, () => dongle.reboot());
+      });
+      world.clock.after(LONGEST_FAULT_MS, stop);
+    },
+  ],
+  unplug: [
+    0.5,
+    ({ world, station }) => {
+      station.dongle.unplug();
+      world.clock.after(world.between(0, LONGEST_FAULT_MS), () => station.dongle.replug());
+    },
+  ],
+  closeAndOpen: [1, ({ station }) => station.restart()],
+};
