@@ -59,6 +59,16 @@ test.each([
   expect(scripted.links[0]!.phy).toBe(secondaryPhy);
 });
 
+test("a PHY that does not fit the event length is explained, and never leaves the peer unanswered", async () => {
+  await using rig = await openRoom({ api: 6, virtual: true, config: { eventLength: 3 } });
+  const [central, peripheral] = rig.devices;
+  peripheral.client.preferredPhy = "coded";
+  await peripheral.advertiser.start();
+  const peer = await central.connect(await peripheral.getAddress());
+  await expect(peer.updatePhy("coded")).rejects.toThrow(/does not fit.*Raise eventLength/);
+  expect(await peer.updatePhy("2M")).toEqual({ tx: "2M", rx: "2M" });
+});
+
 test("the coded PHY, and +8 dBm, reach a device that 1M at 0 dBm does not", async () => {
   await using rig = await openApi6();
   const [central, peripheral] = rig.devices;

@@ -1,6 +1,7 @@
 import { hciStatusName, HciStatus } from "../../bluetooth/hci-status.js";
 import { PhyBit, type Phy } from "../../bluetooth/terms.js";
 import type { Connection } from "../../connection/connection.js";
+import { isResult } from "../../softdevice/errors.js";
 import { notSupported } from "../../softdevice/firmware.js";
 import type { SoftDevice } from "../../softdevice/softdevice.js";
 import { oneOf, type Check } from "../../support/checks.js";
@@ -29,7 +30,7 @@ export class PhyControl {
     this.active = { tx: connection.initialPhy, rx: connection.initialPhy };
     connection.on("gapPhyUpdateRequest", () => {
       const usable = connection.softDevice.capabilities.phys.find((phy) => phy === preferences.phy) ?? "auto";
-      connection.runtime.background(answerWhenFree(connection, "gapPhyUpdate", { gapPhys: masks(usable) }));
+      connection.runtime.background(this.#answer(usable));
     });
     connection.on("gapPhyUpdate", ({ status, txPhy, rxPhy }) => {
       if (status !== HciStatus.success) return;
@@ -43,7 +44,11 @@ export class PhyControl {
     checkPhy(phy, connection.softDevice);
     return runProcedure(connection, operation, async () => {
       for (let attempt = 1; ; attempt++) {
-        await callWhenFree(connection, "gapPhyUpdate", { gapPhys: masks(phy) }, operation);
+        await callWhenFree(connection, "gapPhyUpdate", { gapPhys: masks(phy) }, operation).catch((cause: unknown) => {
+          if (!isResult(cause, "RESOURCES")) throw cause;
+          const remedy = "Raise eventLength in configure(), to 6 or more for the coded PHY, or lower the data length.";
+          throw new BleError("LIMIT_EXCEEDED", `The PHY "${phy}" does not fit this link's events.`, { remedy, cause });
+        });
         const { status } = await connection.next("gapPhyUpdate", operation);
         if (status === HciStatus.success) return this.active;
         if (!COLLISIONS.includes(status) || attempt === MAX_COLLISIONS) {
@@ -52,6 +57,16 @@ export class PhyControl {
         await operation.sleep(connection.runtime.clock, 4 * roundTripMs(connection));
       }
     });
+  }
+
+  /** Left unanswered, the request ends the link. The automatic choice always fits the event length (ble_gap.h). */
+  async #answer(phy: Phy | "auto"): Promise<void> {
+    try {
+      await answerWhenFree(this.#connection, "gapPhyUpdate", { gapPhys: masks(phy) });
+    } catch (error) {
+      if (phy === "auto" || !isResult(error, "RESOURCES")) throw error;
+      await this.#answer("auto");
+    }
   }
 }
 
