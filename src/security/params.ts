@@ -149,7 +149,8 @@ export function paramsToWire(params: SecurityParams, hasPeerOob: boolean, reques
   // The SoftDevice supports neither signing keys nor link keys.
   const keys = { enc: bonding, id: bonding, sign: 0, link: 0 };
   return {
-    bond: Number(params.bond),
+    // Never without keys, which Nordic's own hosts do not try (sec_params_verify in security_manager.c).
+    bond: bonding,
     mitm: Number(wantsMitm(params)),
     lesc: Number(params.lesc),
     keypress: Number(params.keypress),

@@ -113,9 +113,12 @@ describeOnEachApi("Notifying", (apis) => {
     const { database } = pair.peripheral;
     expect(await database.sendServiceChanged()).toBe(0);
     await (await pair.peer.discoverServices()).getCharacteristic("2a05").subscribe();
+    // The stack takes only a range that starts at something of ours.
+    expect(await database.sendServiceChanged()).toBe(0);
     const changed = pair.peer.database.onChanged.next();
     const [service, confirmed] = await Promise.all([database.addService("181a"), database.sendServiceChanged()]);
     expect([confirmed, await changed]).toEqual([1, { startHandle: service.startHandle, endHandle: 0xffff }]);
+    expect(await database.sendServiceChanged({ startHandle: 500 })).toBe(1);
   });
 });
 

@@ -346,6 +346,47 @@ describeOnEachApi("security and GATT", (apis) => {
       expect(writes).toEqual([]);
     });
   }
+
+  scenario("a subscription made just as the stored ones are put back is not lost to them", async () => {
+    await using link = await connectedPair(apis, { serve, connect: { pair: true, discover: true } });
+    const battery = await link.peripheral.database.addService("180f");
+    const level = await battery.addCharacteristic("2a19", { notify: true });
+    await link.peer.database.getCharacteristic("2a37").subscribe();
+    await reconnect(link);
+    // The event of a write that the stack took before the record was set, and so has forgotten.
+    const dongle = link.rig.dongles[1];
+    const write = { handle: level.cccdHandle!, uuid: { uuid: 0x2902, type: 1 }, op: 1, authRequired: 0, offset: 0 };
+    const stop = dongle.onCommand(({ name, fields }) => {
+      if (name !== "gattsSysAttrSet" || !fields.sysAttrData) return;
+      stop();
+      const { connHandle } = fields;
+      dongle.sendEvent({ kind: "event", name: "gattsWrite", fields: { connHandle, ...write, data: Buffer.of(1, 0) } });
+    });
+    await link.peer.security.pair();
+    await link.rig.sleep(200);
+    expect([await link.local.notify([71]), await level.notify([50])]).toEqual([1, 1]);
+  });
+
+  scenario("past the 85 CCCDs that the firmware's record holds, restoring them fails with the reason", async () => {
+    const config = { attributeTableSize: 16_384 };
+    await using link = await connectedPair(apis, { serve, config, connect: { pair: true, discover: true } });
+    const service = await link.peripheral.database.addService("180f");
+    for (let count = 1; count <= 85; count++) await service.addCharacteristic("2a19", { notify: true });
+    await link.peer.database.getCharacteristic("2a37").subscribe();
+    await reconnect(link);
+    await link.peer.security.pair();
+    await link.rig.sleep(200);
+    expect(link.rig.takeErrors()).toMatchObject([{ code: "LIMIT_EXCEEDED", remedy: expect.stringContaining("85") }]);
+  });
+});
+
+describe("what a peripheral that bonds offers", () => {
+  scenario("to a central that does not is neither a bond nor keys", async () => {
+    await using link = await securedPair([5, 6], { bond: false }, { bond: true });
+    const replies = commandsTo(link.rig.dongles[1], "gapSecParamsReply");
+    await pairBoth(link);
+    expect(replies).toMatchObject([{ secParams: { bond: 0, kdistOwn: { enc: 0, id: 0 } } }]);
+  });
 });
 
 describe("where bonds go", () => {

@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { crc16 } from "../../src/protocol/crc16.js";
 import { Result } from "../../src/protocol/results.js";
 import { Random } from "../../src/simulator/random.js";
 import { attr, bytes, gattRig, level, md, props, sig } from "./gatt-rig.js";
@@ -304,7 +305,12 @@ describe("notifications and indications", () => {
     rig.setSysAttr();
     expect(rig.result("gattsHvx", hvx(1, "09"))).toBe(Result.INVALID_STATE);
     expect(rig.stored(16)).toBe("09");
-    rig.call("gattsValueSet", { handle: 17, value: { offset: 0, len: 2, value: bytes("0100") } });
+    const value = { offset: 0, len: 2, value: bytes("0100") };
+    expect(rig.result("gattsValueSet", { handle: 17, value })).toBe(Result.FORBIDDEN);
+    const entry = bytes("1100 0200 0100");
+    const crc = crc16(entry);
+    const sysAttrData = Uint8Array.of(...entry, crc & 0xff, crc >> 8);
+    rig.call("gattsSysAttrSet", { len: 8, sysAttrData, flags: 2 });
     expect(rig.result("gattsHvx", hvx(1, "09"))).toBe(Result.FORBIDDEN);
     expect([12, 17, 99].map((handle) => rig.result("gattsHvx", hvx(1, "", handle)))).toEqual([0x3003, 0x3400, 5]);
   });
@@ -323,6 +329,7 @@ describe("notifications and indications", () => {
   test("go one indication at a time, Service Changed included", async () => {
     const rig = subscribed();
     const changed = (startHandle: number) => rig.result("gattsServiceChanged", { startHandle, endHandle: 0xffff });
+    expect(changed(99)).toBe(Result.INVALID_ATTR_HANDLE);
     expect([changed(1), changed(14)]).toEqual([Result.INVALID_ATTR_HANDLE, Result.INVALID_STATE]);
     rig.exchange("12 0d00 0200", "13");
     expect([rig.result("gattsHvx", hvx(2, "01")), changed(14)]).toEqual([0, Result.BUSY]);

@@ -22,7 +22,7 @@ export class GenericAccessService {
     this.#settings = new KeptSettings(host);
   }
 
-  /** The Device Name characteristic. It starts as "nRF5x". */
+  /** The Device Name characteristic. It starts as "nRF5x", or empty if `maxDeviceNameLength` was raised. */
   getDeviceName(): Waitable<string> {
     return this.#run("read the device name", async () => {
       // Asking for the length alone reboots the dongle.

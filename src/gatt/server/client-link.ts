@@ -46,11 +46,13 @@ export class ClientLink {
 
   /** True once the client has confirmed it. False if it has not subscribed, or left first. */
   async sendServiceChanged(range: HandleRange, operation: Operation): Promise<boolean> {
-    const { hash } = this.#table;
-    // The stack refuses a range that reaches into its own services.
+    const { hash, lastHandle } = this.#table;
+    // The range must start at a handle that the application has filled (ble_gatts.h), and an empty table has none.
+    if (lastHandle === undefined) return false;
     const first = output((await this.connection.softDevice.call("gattsInitialUserHandleGet", { handle: true })).handle);
     const { startHandle = first, endHandle = LAST_HANDLE } = range;
-    const message = { startHandle: Math.max(startHandle, first), endHandle: Math.max(endHandle, first) };
+    const start = Math.min(Math.max(startHandle, first), lastHandle);
+    const message = { startHandle: start, endHandle: Math.max(endHandle, first) };
     const confirmed = await this.notifier.send(message, () => this.subscriptions.serviceChanged, operation);
     if (confirmed) {
       this.#knownHash = hash;
@@ -66,7 +68,7 @@ export class ClientLink {
     if (bits === undefined) return;
     const subscribable = this.#table.subscribables.get(write.handle);
     if (subscribable) {
-      this.subscriptions.set(subscribable, bits);
+      this.subscriptions.written(subscribable, bits);
       this.#save();
     } else if (write.uuid.type === BLUETOOTH_UUID_TYPE && write.uuid.uuid === GattType.cccd) {
       this.connection.runtime.background(this.subscriptions.setServiceChanged(bits).then(() => this.#save()));

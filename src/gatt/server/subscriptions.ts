@@ -1,23 +1,31 @@
 import type { Connection } from "../../connection/connection.js";
 import { Result } from "../../protocol/results.js";
+import { isResult } from "../../softdevice/errors.js";
 import { Limit } from "../../softdevice/limits.js";
+import { sameBytes } from "../../support/bytes.js";
+import { BleError } from "../../support/errors.js";
+import { TaskQueue } from "../../support/task-queue.js";
 import { Send, type Attribute } from "./attribute.js";
-import { listCccds, parseCccds, Scope } from "./system-attributes.js";
+import { listCccds, parseCccds, Scope, withCccds } from "./system-attributes.js";
 import type { Table } from "./table.js";
 
 const NOTHING: Uint8Array = new Uint8Array(0);
+/** The firmware carries a record of 512 bytes: six for each CCCD, and the CRC. */
+const TOO_MANY_CCCDS = "The firmware can do that for at most 85 characteristics that notify or indicate.";
 
 /** What one client has subscribed to. The stack keeps the CCCDs, and this follows them. */
 export class Subscriptions {
   /** The `Send` bits for Service Changed. */
   serviceChanged = 0;
-  /** The stack's own record of that, which is the one documented way to put a built-in CCCD back. */
+  /** The stack's own record of that. */
   builtInRecord = NOTHING;
 
   readonly #connection: Connection;
   readonly #table: Table;
   /** Has an entry, if only 0, for each CCCD that was written or restored on this link. */
   readonly #bits = new Map<Attribute, number>();
+  readonly #rewrites = new TaskQueue();
+  #rewritten = false;
   #wroteServiceChanged = false;
 
   constructor(connection: Connection, table: Table) {
@@ -69,22 +77,46 @@ export class Subscriptions {
     this.builtInRecord = record;
   }
 
-  /** One CCCD at a time. Setting the whole record would undo what the client has written since it connected. */
+  /** What the client has written since it connected stands. */
   async restoreUser(record: Uint8Array): Promise<void> {
-    for (const [handle, bits] of parseCccds(record)) {
+    const saved = [...parseCccds(record)].flatMap(([handle, bits]) => {
       const attribute = this.#table.subscribables.get(handle);
-      if (!attribute || this.#bits.has(attribute)) continue;
-      await this.#writeCccd(handle, bits & attribute.offers);
-      const writtenMeanwhile = this.#bits.get(attribute);
-      if (writtenMeanwhile === undefined) this.set(attribute, bits);
-      else await this.#writeCccd(handle, writtenMeanwhile);
-    }
+      return attribute && !this.#bits.has(attribute) ? [{ attribute, bits: bits & attribute.offers }] : [];
+    });
+    if (saved.length === 0) return;
+    this.#rewritten = true;
+    if (!(await this.#rewrite(saved))) return;
+    for (const { attribute, bits } of saved) if (!this.#bits.has(attribute)) this.set(attribute, bits);
   }
 
-  async #writeCccd(handle: number, bits: number): Promise<void> {
-    await this.#connection.call("gattsValueSet", {
-      handle,
-      value: { offset: 0, len: 2, value: Uint8Array.of(bits, 0) },
+  /** Takes the client's write. One that fell between the two commands of a rewrite was undone, and is made again. */
+  written(attribute: Attribute, bits: number): void {
+    if (this.#rewritten) this.#connection.runtime.background(this.#rewrite([{ attribute, bits }]));
+    this.set(attribute, bits);
+  }
+
+  /**
+   * Changes CCCDs in the stack's own record, as `gattsValueSet` on one is FORBIDDEN (Nordic DevZone, question 15571).
+   * A later write by the client outranks `bits`. False if the link is closing.
+   */
+  #rewrite(changes: readonly { attribute: Attribute; bits: number }[]): Promise<boolean> {
+    const connection = this.#connection;
+    return this.#rewrites.run(async () => {
+      const args = { len: Limit.attributeValue, sysAttrData: true, flags: Scope.user };
+      try {
+        const before = (await connection.call("gattsSysAttrGet", args)).sysAttrData ?? NOTHING;
+        const values = changes.map(({ attribute: to, bits }) => [to.cccdHandle, this.#bits.get(to) ?? bits] as const);
+        const after = withCccds(before, new Map(values));
+        if (sameBytes(before, after)) return true;
+        await connection.call("gattsSysAttrSet", { len: after.length, sysAttrData: after, flags: Scope.user });
+        return true;
+      } catch (cause) {
+        if (isResult(cause, "INVALID_STATE")) return false;
+        if (!isResult(cause, "DATA_SIZE")) throw cause;
+        this.#rewritten = false;
+        const message = `Cannot restore the subscriptions of ${String(connection.peerAddress)}: the table is too large.`;
+        throw new BleError("LIMIT_EXCEEDED", message, { remedy: TOO_MANY_CCCDS, cause });
+      }
     });
   }
 

@@ -47,6 +47,11 @@ export class Table {
     return this.#hash;
   }
 
+  /** The handle of the last value, or of the last service if that has none. `undefined` while the table is empty. */
+  get lastHandle(): number | undefined {
+    return (this.#lastValue ?? this.#lastService)?.handle;
+  }
+
   /** Whether the table that had this hash is the present one, or its beginning, so that its handles still hold. */
   startsWith(hash: string): boolean {
     return hash === this.#hash || this.#earlierHashes.has(hash);

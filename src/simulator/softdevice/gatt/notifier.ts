@@ -54,7 +54,7 @@ export class Notifier {
     if (!table.serviceChanged) return Result.NOT_SUPPORTED;
     if (start > end) return Result.INVALID_PARAM;
     // Nordic's own gatts_cache_manager.c ends the range at 0xFFFF.
-    if (start < table.firstUserHandle) return Result.INVALID_ATTR_HANDLE;
+    if (start < table.firstUserHandle || start >= table.nextHandle) return Result.INVALID_ATTR_HANDLE;
     return this.#send(table.serviceChanged, HvxType.indication, pack(start, end));
   }
 

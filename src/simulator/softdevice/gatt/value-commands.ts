@@ -37,9 +37,8 @@ export function valueCommands(
       if (!value) return Result.INVALID_ADDR;
       const attribute = table.at(handle);
       if (!attribute) return Result.NOT_FOUND;
-      if (attribute.kind === "cccd") {
-        if (!stack.links.has(connHandle)) return Result.INVALID_CONN_HANDLE;
-      } else if (handle < table.firstUserHandle || (attribute.kind !== "value" && attribute.kind !== "descriptor")) {
+      // A CCCD too, as found on a real chip (Nordic DevZone, question 15571). The header leaves that open.
+      if (handle < table.firstUserHandle || (attribute.kind !== "value" && attribute.kind !== "descriptor")) {
         return Result.FORBIDDEN;
       }
       const values = valuesFor(attribute, connHandle);
