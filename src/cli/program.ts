@@ -28,7 +28,7 @@ const GROUPS = {
   "Without a dongle:": [addSimulateCommand, addDecodeCommand],
 };
 
-/** Commands import the driver and the simulator inside their actions, so that the help appears at once. */
+/** Commands import the simulator and the larger packages inside their actions, so that the help appears at once. */
 export function createProgram(): Command {
   const program = new Command("nrf-ble")
     .description("Bluetooth LE on a Nordic nRF52 dongle. With no dongle, add --port sim for a virtual room.")

@@ -58,6 +58,28 @@ export function bench({ onTestFinished }: Pick<TestContext, "onTestFinished">) {
     return done;
   }
 
+  /** The same in a pseudo-terminal. `screen` is all that was written to it. */
+  async function terminal(command: string) {
+    const pty = await import("@lydell/node-pty");
+    const child = pty.spawn(process.execPath, [CLI, ...command.split(" ")], { cwd: folder, env, cols: 60, rows: 12 });
+    let [screen, running] = ["", true];
+    child.onData((text) => (screen += text));
+    const done = new Promise<{ code: number; screen: string }>((resolve) => {
+      child.onExit(({ exitCode }) => {
+        running = false;
+        resolve({ code: exitCode, screen });
+      });
+    });
+    onTestFinished(() => (running ? child.kill() : undefined));
+    const until = (text: string) =>
+      new Promise<void>((resolve, reject) => {
+        child.onData(() => screen.includes(text) && resolve());
+        if (screen.includes(text)) resolve();
+        void done.then(() => reject(new Error(`It ended without showing ${text}: ${screen}`)));
+      });
+    return { type: (keys: string) => child.write(keys), until, done };
+  }
+
   /** The flags for a dongle on the radio. Naming the API saves its detection. */
   async function dongle(options: VirtualDongleOptions = {}) {
     const served = await radio.addDongle(options).listen();
@@ -72,5 +94,5 @@ export function bench({ onTestFinished }: Pick<TestContext, "onTestFinished">) {
     return opened;
   }
 
-  return { folder, env, radio, start, run, dongle, device };
+  return { folder, env, radio, start, run, terminal, dongle, device };
 }

@@ -34,3 +34,5 @@ services:
       - uuid: 2e03
         text: secret
         security: encrypted
+        descriptors:
+          - { uuid: 2e04, properties: [write] }

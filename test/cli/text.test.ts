@@ -1,9 +1,11 @@
+import { fileURLToPath } from "node:url";
 import { AdvertisingData, BleDevice, Uuid } from "nrf-ble";
 import { VirtualClock, VirtualRadio } from "nrf-ble/simulator";
 import { describe, expect, test } from "vitest";
 import { parseDuration, parseHex } from "../../src/cli/options/parsers.js";
 import { cut, widthOf } from "../../src/cli/output/columns.js";
 import { csvRow } from "../../src/cli/output/csv.js";
+import { explain } from "../../src/cli/output/failure.js";
 import { toJson } from "../../src/cli/output/print.js";
 import { createProgram } from "../../src/cli/program.js";
 import { decodeValue } from "../../src/cli/values/decoder.js";
@@ -78,6 +80,14 @@ describe("what is printed", () => {
     ).toEqual(["▂▄▆█ -50 Lamp", "▂▄   -70 \\x1b[2J\\x0…", "▂    -90 温度計温度…"]);
     expect(Math.max(...lines(40, 24).map(widthOf))).toBe(40);
     expect(lines(160, 5).at(-1)).toBe("3 devices, 2 shown. Ctrl-C stops.");
+  });
+
+  test("a remedy speaks of flags, not of the API", async () => {
+    const radio = new VirtualRadio({ seed: 1, clock: new VirtualClock() });
+    const bonds = fileURLToPath(new URL("../vectors/blatann-bonds.json", import.meta.url));
+    await using device = new BleDevice(radio.addDongle(), { bonds });
+    const { remedy } = explain(await device.open().catch((error: unknown) => error));
+    expect(remedy).toContain("copy these bonds with `nrf-ble bonds import`");
   });
 
   test("the plot scales the latest values to its height", () => {

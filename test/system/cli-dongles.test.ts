@@ -23,17 +23,18 @@ describe.concurrent("nrf-ble, on dongles and files", () => {
     expect(code).toBe(1);
   });
 
-  test("--help loads neither serialport, the driver nor the simulator", async (context) => {
-    const { env } = bench(context);
-    const options = { env: { ...env, NODE_DEBUG: "esm,module" }, maxBuffer: 1 << 26 };
-    const { stdout, stderr } = await promisify(execFile)(process.execPath, [CLI, "--help"], options);
-    expect(stdout).toMatch(/scan +show the devices in range[^]*Examples:/);
-    const ours = [...new Set(stderr.match(/file:\/\/[^\s'"]*\/dist\/[\w/-]+\.js/g))];
-    const source = ours.map((url) => readFileSync(fileURLToPath(url), "utf8")).join("");
-    expect(source).toContain("function createProgram(");
-    expect(source).not.toMatch(/VirtualRadio = class|class VirtualRadio|BleDevice = class|class BleDevice/);
-    expect(stderr).toContain("commander");
-    expect(stderr).not.toMatch(/serialport|valibot/);
+  test("--help loads neither serialport nor the simulator", async (context) => {
+    const options = { env: { ...bench(context).env, NODE_DEBUG: "esm,module" }, maxBuffer: 1 << 26 };
+    const loadedBy = async (...words: string[]) => {
+      const { stdout, stderr: log } = await promisify(execFile)(process.execPath, [CLI, ...words], options);
+      const ours = [...new Set(log.match(/file:\/\/[^\s'"]*\/dist\/[\w/-]+\.js/g))];
+      const simulator = ours.some((url) => /\baddDongle\(options/.test(readFileSync(fileURLToPath(url), "utf8")));
+      return { stdout, simulator, packages: new Set(log.match(/commander|serialport|valibot/g)) };
+    };
+    const help = await loadedBy("--help");
+    expect(help).toMatchObject({ simulator: false, packages: new Set(["commander"]) });
+    expect(help.stdout).toMatch(/scan +show the devices in range[^]*Examples:/);
+    expect((await loadedBy("list", "--port", "sim")).simulator).toBe(true);
   });
 
   test("--version is the package's", async (context) => {

@@ -101,6 +101,31 @@ describe.concurrent("nrf-ble, on the air", () => {
     expect((await disconnection).reason).toBe("remoteUserTerminated");
   });
 
+  test("a dongle that is unplugged ends a scan with 1, and without a stack trace", async (context) => {
+    const { start, dongle, radio } = bench(context);
+    const scan = start(`scan ${await dongle()}`);
+    await scan.until(/Scanning/, "stderr");
+    radio.dongles[0]!.unplug();
+    const { code, stderr } = await scan.done;
+    expect(stderr).toMatch(/^error: .*dongle/m);
+    expect([code, /^ +at /m.test(stderr)]).toEqual([1, false]);
+  });
+
+  test("on a terminal it prompts for the passkey, draws the graph, and restores the screen at Ctrl-C", async (context) => {
+    const { terminal, dongle, device } = bench(context);
+    const sensor = await device();
+    sensor.setDefaultSecurityParams({ mitm: true, ioCapabilities: "displayOnly", passkey: "012345" });
+    await counter(sensor);
+    const { type, until, done } = await terminal(`subscribe Counter fff1 -f int16 --plot --pair ${await dongle()}`);
+    await until("Passkey for Counter");
+    type("012345\r");
+    await until("min -2  mean -2  max -2");
+    type("\x03");
+    const { code, screen } = await done;
+    expect(screen.split("\x1b[?25h\x1b[?1049l")[1]).toContain("-2 ┤");
+    expect(code).toBe(0);
+  });
+
   test("advertise sends a beacon", async (context) => {
     const { start, dongle, device } = bench(context);
     const beacon = start(`advertise --eddystone-url https://example.com --name Door ${await dongle()}`);

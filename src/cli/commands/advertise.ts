@@ -5,7 +5,7 @@ import { toHex } from "../../support/bytes.js";
 import { addDeviceOptions, durationOption, option, rangeOptions, repeatable } from "../options/flags.js";
 import type { DeviceFlags, RangeFlags } from "../options/flags.js";
 import { examples } from "../options/help.js";
-import { integerIn, parseDuration, parseHex, parseUuid, parts } from "../options/parsers.js";
+import { integerIn, parseHex, parseInterval, parseUuid, parts } from "../options/parsers.js";
 import { withDevice } from "../session/device.js";
 import { logAdvertising, logClients } from "../views/client-log.js";
 
@@ -51,7 +51,7 @@ export function addAdvertiseCommand(program: Command): void {
     .addOption(option("--data <hex>", "the whole advertisement, sent as it is", parseHex).conflicts(FIELDS))
     .addOption(option("--scan-response <hex>", "the whole scan response, sent as it is", parseHex).conflicts(FIELDS))
     .option("--connectable", "accept connections")
-    .addOption(option("-i, --interval <time>", "from 20ms to 10.24s", parseDuration).default(100, "100ms"))
+    .addOption(option("-i, --interval <time>", "from 20ms to 10.24s", parseInterval).default(100, "100ms"))
     .addOption(option("--tx-power <dBm>", "the radio's power; `info` lists the levels", integerIn(-40, 8)))
     .addOption(durationOption())
     .addHelpText(

@@ -34,7 +34,7 @@ async function choosePorts(given: string[], api: 5 | 6 = 6): Promise<[Port, Port
   if (first !== undefined && second !== undefined && third === undefined && first !== second && !given.some(isSim)) {
     return [first, second];
   }
-  const remedy = "Name two different ports, or sim.";
+  const remedy = "Name two different ports.";
   if (given.length > 0) throw invalidArgument("The self-test needs two dongles.", remedy);
   const code = third === undefined ? "NO_DONGLE" : "SEVERAL_DONGLES";
   throw new BleError(code, `The self-test needs two dongles, and found ${ready.length}.`, { remedy });

@@ -17,6 +17,13 @@ export function parseDuration(text: string): number {
   return ms;
 }
 
+export function parseInterval(text: string): number {
+  const ms = parseDuration(text);
+  if (ms < 20 || ms > 10_240)
+    throw invalidArgument(`An advertising interval is from 20ms to 10.24s, not ${show(text)}.`);
+  return ms;
+}
+
 /** Decimal, or hex after `0x`. */
 export function integerIn(min: number, max: number): (text: string) => number {
   return (text) => {

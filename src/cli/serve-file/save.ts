@@ -1,10 +1,10 @@
-import writeFileAtomic from "write-file-atomic";
 import { Document, isScalar, isSeq, visit } from "yaml";
 import { uuidName } from "../../bluetooth/names/uuid-names.js";
 import { codecs } from "../../bluetooth/values/codecs.js";
 import type { AdvertisingData, RemoteCharacteristic, RemoteDatabase, RemoteDescriptor } from "../../index.js";
 import type { RemoteService } from "../../index.js";
 import { toHex } from "../../support/bytes.js";
+import { replaceFile } from "../../support/files.js";
 import { hexDigits, hexNumber, printable } from "../../support/text.js";
 import { fileFailed } from "../output/files.js";
 import { note } from "../output/print.js";
@@ -30,7 +30,7 @@ export async function saveServeFile(path: string, explored: Explored): Promise<v
     printable(unit) === unit ? unit : `\\u${hexDigits(unit.charCodeAt(0), 4)}`,
   );
   try {
-    await writeFileAtomic(path, safe);
+    await replaceFile(path, safe);
   } catch (error) {
     throw fileFailed("write", path, error);
   }
@@ -130,8 +130,14 @@ function describeCharacteristic(characteristic: RemoteCharacteristic, refusals: 
     ...describeValue(characteristic, refusals),
     description: characteristic.findDescriptor("2901")?.value?.toString(),
     presentation,
-    descriptors: nonEmpty(others.map((each) => ({ uuid: each.uuid.text, ...describeValue(each, refusals) }))),
+    descriptors: nonEmpty(others.map((each) => describeDescriptor(each, refusals))),
   };
+}
+
+/** A descriptor does not say what it allows. One that cannot be read is there to be written. */
+function describeDescriptor(descriptor: RemoteDescriptor, refusals: Refusals): object {
+  const properties = refusals.get(descriptor.handle) === "readNotPermitted" ? ["write"] : undefined;
+  return { uuid: descriptor.uuid.text, properties, ...describeValue(descriptor, refusals) };
 }
 
 function describePresentation(bytes: Buffer | undefined): object | undefined {

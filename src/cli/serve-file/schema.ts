@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import { MAX_ATTRIBUTE_LENGTH, SECURITY_LEVELS } from "../../bluetooth/terms.js";
 import { FORMATS } from "../../bluetooth/values/presentation-format.js";
-import { hasCode, invalidArgument } from "../../support/errors.js";
-import { integerIn, oneOf, parseDuration, parseHex, parseUuid } from "../options/parsers.js";
+import { hasCode } from "../../support/errors.js";
+import { integerIn, oneOf, parseDuration, parseHex, parseInterval, parseUuid } from "../options/parsers.js";
 
 export const FILE_VERSION = 1;
 
@@ -98,12 +98,6 @@ const service = mapping({
   includes: v.optional(listOf(uuid), []),
   characteristics: v.optional(listOf(characteristic), []),
 });
-
-function parseInterval(duration: string): number {
-  const ms = parseDuration(duration);
-  if (ms < 20 || ms > 10_240) throw invalidArgument("must be from 20ms to 10.24s.");
-  return ms;
-}
 
 const advertising = mapping({
   name: v.optional(text),

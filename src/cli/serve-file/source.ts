@@ -33,10 +33,7 @@ export class Source {
     const composer = new Composer({ schema: "failsafe", uniqueKeys: false });
     const [document, another] = composer.compose(this.#tokens(text), true, text.length);
     const [fault] = document?.errors ?? [];
-    if (fault) {
-      const line = this.#lineAt(fault.pos[0]);
-      throw this.#refusal(line, syntaxProblem(fault.message, text.split("\n")[line - 1] ?? ""));
-    }
+    if (fault) throw this.#refusal(...syntaxProblem(fault.message, text.split("\n", this.#lineAt(fault.pos[0]))));
     if (another) throw this.#refusal(this.#lineAt(another.range[0]), "a second document starts here.");
     this.#root = this.#read(document?.contents ?? null, 1);
   }
@@ -126,12 +123,20 @@ export class Source {
   }
 }
 
-/** The parser's own words do not help with what copying from a web page or from code brings along. */
-function syntaxProblem(message: string, line: string): string {
-  if (line.includes("\u00a0")) return "this line has a no-break space, where it needs an ordinary one.";
-  if (line.trimStart().startsWith("```")) return "this line is Markdown. Remove it, and the one that closes the block.";
-  if (line.trimStart().startsWith("//")) return "a comment starts with #, not with //.";
-  return `${message.replace(/\.$/, "")}, in ${show(line.trim())}.`;
+/** What copying from a web page or from code brings along. The parser often stumbles only some lines later. */
+const PASTED: [RegExp, string][] = [
+  [/^[\s-]*(\w+:)?\u00a0/, "this line has a no-break space, where it needs an ordinary one."],
+  [/^\s*```/, "this line is Markdown. Remove it, and the one that closes the block."],
+  [/^\s*\/\//, "a comment starts with #, not with //."],
+];
+
+/** `lines` ends with the one that the parser refused. */
+function syntaxProblem(message: string, lines: readonly string[]): [line: number, problem: string] {
+  for (const [pattern, problem] of PASTED) {
+    const index = lines.findIndex((line) => pattern.test(line));
+    if (index !== -1) return [index + 1, problem];
+  }
+  return [lines.length, `${message.replace(/\.$/, "")}, in ${show(lines.at(-1)?.trim())}.`];
 }
 
 function plain({ value }: Located): unknown {

@@ -42,8 +42,8 @@ export class Plot {
 
   /** The latest value as a bar of plain text, for output that cannot be redrawn. */
   bar(): string {
-    const share = fraction(this.#samples.at(-1) ?? 0, Math.min(0, ...this.#samples), Math.max(0, ...this.#samples));
-    return "#".repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH);
+    const share = fraction(this.#samples.at(-1) ?? 0, Math.min(...this.#samples), Math.max(...this.#samples));
+    return "#".repeat(1 + Math.round(share * (BAR_WIDTH - 1))).padEnd(BAR_WIDTH);
   }
 }
 
