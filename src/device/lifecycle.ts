@@ -7,9 +7,11 @@ import type { SoftDevice } from "../softdevice/softdevice.js";
 import { realWork } from "../support/clock.js";
 import { BleError, hasCode, toError, type BleErrorCode } from "../support/errors.js";
 import type { Lifetime } from "../support/lifetime.js";
+import type { Operation } from "../support/operation.js";
 import { Signal } from "../support/signal.js";
 import { TaskQueue } from "../support/task-queue.js";
 import type { Link, Port } from "../transport/link.js";
+import { DEFAULT_TIMEOUTS } from "../transport/open-link.js";
 import { Dongle } from "./dongle.js";
 import type { BleDeviceOptions } from "./options.js";
 
@@ -55,6 +57,7 @@ export class Lifecycle {
   /** Opening and closing take turns, so that the port is free before it is opened again. */
   readonly #turns = new TaskQueue();
   #dongle: Dongle | undefined;
+  #reopening = false;
   #recorder: Recorder | undefined;
 
   constructor(
@@ -69,7 +72,8 @@ export class Lifecycle {
     this.#startSession = startSession;
   }
 
-  open(lifetime: Lifetime): Promise<void> {
+  open(lifetime: Operation): Promise<void> {
+    if (this.state === "lost" && this.#reopening) return this.#awaitReopen(lifetime);
     if (this.state === "closed") this.#enter("opening");
     return this.#turns.run(async () => {
       if (this.state === "open") return;
@@ -97,6 +101,13 @@ export class Lifecycle {
     const released = this.#turns.run(() => this.#release(dongle, connections));
     this.#end("closed", new BleError("CLOSED", `The device on ${host.runtime.name} was closed.`), true);
     return released;
+  }
+
+  /** The search has no limit and goes on regardless, but a caller's wait has one. */
+  #awaitReopen(operation: Operation): Promise<void> {
+    operation.limit(this.#options.timeouts?.openMs ?? DEFAULT_TIMEOUTS.openMs);
+    operation.explainTimeout = () => "The dongle is still away. `onReopen` tells when it is back.";
+    return operation.until((resolve: () => void) => this.onReopen.listen(() => resolve()));
   }
 
   async #startRecording(): Promise<void> {
@@ -169,6 +180,7 @@ export class Lifecycle {
   #end(state: DeviceState, reason: BleError, final: boolean, error?: DongleLostError): void {
     const previous = this.state;
     this.state = state;
+    this.#reopening = !final;
     this.#host.runtime.endSession(reason, {
       final,
       announce: () => {

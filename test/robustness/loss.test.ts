@@ -1,7 +1,7 @@
 import { AdvertisingData, BleDevice, DongleLostError, type BleDeviceOptions } from "nrf-ble";
 import { VirtualClock, VirtualRadio, type VirtualDongleOptions } from "nrf-ble/simulator";
 import { describe, expect, test } from "vitest";
-import { connectPair, record } from "../helpers.js";
+import { connectedPair, connectPair, record } from "../helpers.js";
 
 const KINDS = [
   { api: 5, build: "usb" },
@@ -203,4 +203,43 @@ test("a dongle that comes back with other firmware ends the reopening, and says 
   await expect(waiting).rejects.toMatchObject({ code: "DONGLE_LOST" });
   await new Promise((resolve) => setImmediate(resolve));
   expect([device.state, errors.events]).toMatchObject(["lost", [{ code: "UNSUPPORTED_FIRMWARE" }]]);
+});
+
+test("open() during a reopen waits for it, but not for good", async () => {
+  await using room = await bench({}, { reopen: true });
+  const { dongle, device } = room;
+  await furnish(device);
+  dongle.unplug();
+  await device.onStateChange.next();
+  await expect(device.open()).rejects.toMatchObject({ code: "TIMEOUT", timeoutMs: 5000 });
+  dongle.replug();
+  await device.open();
+  expect(String(await device.getAddress())).toBe(ADDRESS);
+});
+
+describe("a command that crosses the end of its link", () => {
+  const [BUSY, INVALID_CONN_HANDLE] = [0x11, 0x3002];
+
+  test("fails with the disconnection, even when the refusal comes first", async () => {
+    await using pair = await connectedPair([6, 6], { virtual: true });
+    pair.rig.dongles[0].overrideNext("gapTxPowerSet", INVALID_CONN_HANDLE);
+    const outcome = pair.peer.setTxPower(0).catch((error: unknown) => error);
+    await pair.client.disconnect();
+    expect(await outcome).toMatchObject({ code: "DISCONNECTED" });
+  });
+
+  test("shows the next link with that handle neither BUSY nor its response", async () => {
+    await using pair = await connectedPair([5, 5], { virtual: true, connect: { discover: true } });
+    const [dongle] = pair.rig.dongles;
+    const name = pair.peer.database.getCharacteristic("2a00");
+    dongle.overrideNext("gattcExchangeMtuRequest", BUSY);
+    expect(await pair.peer.exchangeMtu()).toBe(247);
+
+    dongle.overrideNext("gattcRead", BUSY);
+    const reading = name.read();
+    await pair.rig.sleep(10);
+    const fields = { connHandle: 0, gattStatus: 0, errorHandle: 0, handle: 3, offset: 0, data: Buffer.from("stray") };
+    dongle.sendEvent({ kind: "event", name: "gattcReadRsp", fields });
+    expect(String(await reading)).toBe("nRF5x");
+  });
 });
