@@ -1,5 +1,5 @@
-/** True under `npm run soak`, which runs these tests at their full counts. */
-export const soaking = process.env.MODE === "soak";
+/** True under `npm run soak` or with SOAK=1, which run these tests at their full counts. */
+export const soaking = process.env.npm_lifecycle_event === "soak" || Boolean(process.env.SOAK);
 
 export const SOAK_TIMEOUT_MS = soaking ? 6 * 3_600_000 : undefined;
 
