@@ -1,7 +1,9 @@
 import { readSync, writeSync } from "node:fs";
+import type { Socket } from "node:net";
 import { systemClock, type Timer } from "../../support/clock.js";
 import { systemCode, toError } from "../../support/errors.js";
 import { MAX_UNSENT_BYTES, NOT_READING, type Channel, type ChannelListener } from "./channel.js";
+import { readAsTerminal } from "./terminal-reader.js";
 
 /** What serialport's Linux and macOS bindings return from `open`. */
 export interface PolledPort {
@@ -21,13 +23,15 @@ const UNPLUGGED = "the port was unplugged or closed";
 
 /**
  * A serial port on Linux and macOS. serialport's stream goes through the thread pool for every read and write, and
- * spins when a vanished port reads as empty; its poller with non-blocking calls does neither.
+ * spins when a vanished port reads as empty; non-blocking calls do neither. Where Node cannot tell when
+ * to read, serialport's poller does.
  */
 export class PolledChannel implements Channel {
   readonly #port: PolledPort;
   readonly #fd: number;
   readonly #input = new Uint8Array(4096);
   #listener: ChannelListener | undefined;
+  #terminal: Socket | undefined;
   #unsent: Uint8Array | undefined;
   #retry: Timer | undefined;
   #usable = true;
@@ -39,6 +43,11 @@ export class PolledChannel implements Channel {
 
   start(listener: ChannelListener): void {
     this.#listener = listener;
+    this.#terminal = readAsTerminal(this.#fd, this.#input, {
+      read: (length) => this.#listener?.data(this.#input.subarray(0, length)),
+      ended: (error) => this.#fail(error ? describeFailure(error) : UNPLUGGED),
+    });
+    if (this.#terminal) return;
     // Promises settled within the poller's own callback would stall: see native-calls.ts.
     this.#port.poller.on("readable", (error) => setImmediate(() => (error ? this.#fail(UNPLUGGED) : this.#read())));
     this.#read();
@@ -91,7 +100,7 @@ export class PolledChannel implements Channel {
   #failUnlessTransient(error: unknown): void {
     const code = systemCode(error);
     if (code === "EAGAIN" || code === "EINTR") return;
-    this.#fail(code === "EIO" || code === "ENXIO" || code === "ENODEV" ? UNPLUGGED : toError(error).message);
+    this.#fail(describeFailure(error));
   }
 
   #fail(detail: string): void {
@@ -103,5 +112,11 @@ export class PolledChannel implements Channel {
   #stop(): void {
     this.#usable = false;
     this.#retry?.cancel();
+    this.#terminal?.destroy();
   }
+}
+
+function describeFailure(error: unknown): string {
+  const code = systemCode(error);
+  return code === "EIO" || code === "ENXIO" || code === "ENODEV" ? UNPLUGGED : toError(error).message;
 }
