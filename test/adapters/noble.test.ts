@@ -117,7 +117,8 @@ test.each([5, 6] as const)("reads, writes, descriptors, handles and RSSI work on
   await description!.writeValueAsync(Buffer.from("Wrist"));
   expect(String(await description!.readValueAsync())).toBe("Wrist");
 
-  await Promise.all([once(get(DATA), "broadcast"), get(DATA).broadcast(true)]);
+  get(DATA).broadcast(true);
+  expect(await once(get(DATA), "broadcast")).toEqual([true]);
   const sccd = (await get(DATA).discoverDescriptorsAsync()).find(({ uuid }) => uuid === "2903");
   expect(await sccd!.readValueAsync()).toEqual(Buffer.of(1, 0));
 

@@ -1,5 +1,5 @@
 import { AdvertisingData, GattError, type BleDevice } from "nrf-ble";
-import type { VirtualClock } from "nrf-ble/simulator";
+import { VirtualClock } from "nrf-ble/simulator";
 import { openRoom } from "../helpers.js";
 
 export const VENDOR = "f3641400-00b0-4240-ba50-05ca45bf8abc";
@@ -43,9 +43,9 @@ export async function serveSensor(device: BleDevice, name = "Pulse 1", model = 0
 }
 
 export async function roomWithSensor(api: 5 | 6 = 5) {
-  const rig = await openRoom({ devices: 3, api });
+  const clock = new VirtualClock();
+  const rig = await openRoom({ devices: 3, api, clock });
   const [central, peripheral, other] = rig.devices;
   const local = await serveSensor(peripheral);
-  const clock = central.clock as VirtualClock;
   return { rig, central, peripheral, other, local, clock, [Symbol.asyncDispose]: () => rig.close() };
 }

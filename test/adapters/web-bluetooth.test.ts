@@ -174,7 +174,7 @@ describe("GATT", () => {
     expect(await outcome(control.startNotifications())).toBe("NotSupportedError");
     expect(await outcome(control.writeValueWithoutResponse(bytes(0)))).toBe("NotSupportedError");
     expect(await outcome(data.writeValue(new Uint8Array(513)))).toBe("InvalidModificationError");
-    expect(await outcome(data.writeValue("text" as never))).toBe("TypeError");
+    expect(await outcome(data.writeValue("text"))).toBe("TypeError");
     expect(await outcome(session.heart.getCharacteristic("battery_level"))).toBe("NotFoundError");
     expect(await outcome(control.getDescriptors())).toBe("NotFoundError");
     expect(await outcome(session.heart.getIncludedServices())).toBe("NotFoundError");
@@ -350,6 +350,8 @@ test("an included service is the same object as the primary one, and needs its o
   const glucose = await (await gatt!.connect()).getPrimaryService("glucose");
   expect(await outcome(glucose.getIncludedService("battery_service"))).toBe("SecurityError");
 
+  gatt!.disconnect();
   await bluetooth.requestDevice({ acceptAllDevices: true, optionalServices: ["battery_service"] });
-  expect(await glucose.getIncludedService("battery_service")).toBe(await gatt!.getPrimaryService(0x180f));
+  const again = await (await gatt!.connect()).getPrimaryService("glucose");
+  expect(await again.getIncludedService("battery_service")).toBe(await gatt!.getPrimaryService(0x180f));
 });

@@ -4,12 +4,12 @@ import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, write
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { Progressor } from "@hangtime/grip-connect";
-import { SwitchBotBLE, type WoHand } from "node-switchbot";
+import { SwitchBotBLE, WoHand } from "node-switchbot";
 import { AdvertisingData } from "nrf-ble";
 import { createNoble } from "nrf-ble/noble";
 import { openRig, record } from "nrf-ble/testing";
 import { createBluetooth } from "nrf-ble/web-bluetooth";
-import { expect, onTestFinished, test, vi } from "vitest";
+import { assert, expect, onTestFinished, test, vi } from "vitest";
 
 test("@hangtime/grip-connect streams force from a virtual Tindeq Progressor", async () => {
   await using rig = await openRig({ devices: 2, virtual: true });
@@ -58,7 +58,8 @@ test("node-switchbot finds a virtual Bot and presses it", async () => {
   // `discover` needs it too: without it there, the package replaces ours with the system's noble.
   // Its type for the object is that of noble's whole module.
   const params = { noble: createNoble(central) as never, quick: true, duration: 30_000 };
-  const [hand] = (await new SwitchBotBLE(params).discover(params)) as [WoHand];
+  const [hand] = await new SwitchBotBLE(params).discover(params);
+  assert(hand instanceof WoHand);
   await hand.press();
 
   expect([hand.modelName, hand.address]).toEqual(["WoHand", (await bot.getAddress()).mac.toLowerCase()]);

@@ -25,9 +25,11 @@ const CHECKS = new Map<string, [expectation: string, accepts: (value: unknown) =
   ["blocklist", ["true or false", (value) => typeof value === "boolean"]],
 ]);
 
+const firstMatch: DeviceChooser = (matches) => matches[0];
+
 export function completeOptions(options: BluetoothOptions): Required<BluetoothOptions> {
   check(options);
-  const { chooser = ([first]) => first, scanTimeoutMs = 10_000, blocklist = true } = options;
+  const { chooser = firstMatch, scanTimeoutMs = 10_000, blocklist = true } = options;
   return { chooser, scanTimeoutMs, blocklist };
 }
 
