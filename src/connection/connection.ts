@@ -118,7 +118,7 @@ export class Connection {
   disconnect(hciStatusCode: number = HciStatus.remoteUserTerminated): void {
     if (this.closing) return;
     this.closing = true;
-    this.answer("gapDisconnect", { hciStatusCode });
+    this.runtime.background(this.#hangUp(hciStatusCode));
   }
 
   /** Takes each event that carries this link's handle. */
@@ -127,6 +127,16 @@ export class Connection {
     this.#events.route(event);
     if (event.name === "gapDisconnected") {
       this.lifetime.end(new DisconnectedError(String(this.peerAddress), event.fields.reason));
+    }
+  }
+
+  /** INVALID_STATE can also mean "link has not been established" (ble_gap.h, API 6), and then no event follows. */
+  async #hangUp(hciStatusCode: number): Promise<void> {
+    for (;;) {
+      // On that result, this first waits for the disconnection.
+      const response = await this.request("gapDisconnect", { hciStatusCode });
+      if (response.result !== Result.INVALID_STATE)
+        return void outputsOf(this.softDevice.api, "gapDisconnect", response);
     }
   }
 

@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { AdvertisingData, BleDevice, type ScanWatch } from "nrf-ble";
 import type { VirtualDongle } from "nrf-ble/simulator";
 import { expect, test } from "vitest";
+import { Result } from "../../src/protocol/results.js";
 import { openRoom, record } from "../helpers.js";
 
 const filled = (length: number) =>
@@ -67,6 +68,14 @@ test("a PHY that does not fit the event length is explained, and never leaves th
   const peer = await central.connect(await peripheral.getAddress());
   await expect(peer.updatePhy("coded")).rejects.toThrow(/does not fit.*Raise eventLength/);
   expect(await peer.updatePhy("2M")).toEqual({ tx: "2M", rx: "2M" });
+});
+
+test("a disconnection that is refused because the link has yet to be established is asked for again", async () => {
+  await using rig = await openApi6();
+  const peer = await rig.devices[0].connect(rig.radio.addPeer().address);
+  rig.dongles[0].overrideNext("gapDisconnect", Result.INVALID_STATE);
+  await peer.disconnect();
+  expect(peer.disconnectReason).toBe("localHostTerminated");
 });
 
 test("the coded PHY, and +8 dBm, reach a device that 1M at 0 dBm does not", async () => {
