@@ -116,7 +116,9 @@ export class Station implements Receiver {
   checkReboots(): void {
     const { reboots } = this.dongle;
     for (const why of reboots.slice(this.#rebootsSeen)) {
-      const lineAtFault = why.includes("acknowledg") && this.world.clock.now() < this.lineSpoiledUntil + 3000;
+      // The second follows a RESET that the line lost: the next one, a response timeout later, finds a packet stuck.
+      const afterMs = why.includes("never acknowledged") ? 3000 : why.includes("a soft reset found") ? 5000 : -Infinity;
+      const lineAtFault = this.world.clock.now() < this.lineSpoiledUntil + afterMs;
       if (!lineAtFault) this.world.violation(`${this.name} rebooted: ${why}`);
     }
     this.#rebootsSeen = reboots.length;
