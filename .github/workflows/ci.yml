@@ -23,7 +23,7 @@ jobs:
       fail-fast: false
       matrix:
         os: [ubuntu-latest, macos-latest, windows-latest]
-        node: [20, 24]
+        node: [20, 24, 26]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 30
     steps:
