@@ -12,6 +12,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { systemClock } from "../../src/support/clock.js";
 import { Lifetime } from "../../src/support/lifetime.js";
 import { openChannel, probePort } from "../../src/transport/open-channel.js";
+import { PolledChannel } from "../../src/transport/ports/polled-channel.js";
 import { ThreadedChannel } from "../../src/transport/ports/threaded-channel.js";
 
 const hasPty = process.platform !== "win32";
@@ -235,6 +236,24 @@ describe.runIf(hasPty)("raw channels", () => {
     await vi.waitFor(() => expect(listener.seen.closed).toBe(1), patiently);
     await channel.close();
     expect(listener.seen.closed).toBe(1);
+  });
+
+  test("the way of reading for macOS works on this system's binding, which has the same poller", async () => {
+    const { server, port } = await served("pty");
+    const listener = recorder();
+    const opened = await SerialPort.binding.open({ path: port, baudRate: 1_000_000 });
+    if (!("poller" in opened)) throw new Error("This binding has no poller.");
+    const channel = new PolledChannel(opened, opened.fd!);
+    const platform = vi.spyOn(process, "platform", "get").mockReturnValue("darwin");
+    channel.start(listener);
+    platform.mockRestore();
+    channel.write(SYNC);
+    await vi.waitFor(() => expect(listener.seen.hex).toContain(SYNC_RESPONSE), patiently);
+    expect(opened.poller.listenerCount("readable")).toBe(1);
+
+    await server.close();
+    await vi.waitFor(() => expect(listener.seen.closed).toBe(1), patiently);
+    await channel.close();
   });
 
   test("the channel for Windows works on this system's binding, which has the same calls", async () => {
