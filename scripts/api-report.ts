@@ -49,6 +49,33 @@ function exportsOf(file: string): ts.Symbol[] {
   return checker.getExportsOfModule(module).map(original);
 }
 
+/** The tables that `Message` is derived from. Their codecs are internal; `messagesIn` lists what they amount to. */
+function isMessageTable(symbol: ts.Symbol): boolean {
+  return statementsOf(symbol).some((node) => node.getSourceFile().fileName.includes("/protocol/messages/"));
+}
+
+/** A line for each command and event of the tables, with its fields and the API versions that have it in this shape. */
+function messagesIn(tables: ts.Symbol[]): string {
+  const versions = new Map<string, string[]>();
+  for (const table of tables.filter(({ name }) => /^api\d$/.test(name))) {
+    for (const kind of checker.getTypeOfSymbol(table).getProperties()) {
+      for (const message of checker.getTypeOfSymbol(kind).getProperties()) {
+        const layout = checker.typeToString(
+          checker.getTypeOfSymbol(message),
+          undefined,
+          ts.TypeFormatFlags.NoTruncation,
+        );
+        const line = `${message.name}: ${layout.replaceAll("readonly ", "")}`;
+        versions.set(line, [...(versions.get(line) ?? []), table.name]);
+      }
+    }
+  }
+  return [...versions]
+    .map(([line, names]) => `${line} // ${names.sort().join(", ")}`)
+    .sort()
+    .join("\n");
+}
+
 /** What users can reach through the exports without being able to import it. It is part of the API all the same. */
 function reachableFrom(exported: ts.Symbol[]): ts.Symbol[] {
   const seen = new Set(exported);
@@ -57,7 +84,7 @@ function reachableFrom(exported: ts.Symbol[]): ts.Symbol[] {
     if (found && statementsOf(original(found)).length > 0) seen.add(original(found));
     node.forEachChild(visit);
   };
-  for (const symbol of seen) statementsOf(symbol).forEach(visit);
+  for (const symbol of seen) if (!isMessageTable(symbol)) statementsOf(symbol).forEach(visit);
   return [...seen].filter((symbol) => !exported.includes(symbol));
 }
 
@@ -70,11 +97,17 @@ const broken = program
 if (broken.length > 0) throw new Error(`The published declarations do not compile:\n${broken.join("\n")}`);
 
 const sections = entryPoints.map(({ name, file }) => ({ name, symbols: exportsOf(file) }));
-sections.push({ name: "reachable, not exported", symbols: reachableFrom(sections.flatMap(({ symbols }) => symbols)) });
-const report = sections.map(({ name, symbols }) => `// ===== ${name} =====\n\n${print(symbols)}\n`).join("\n");
+const reachable = reachableFrom(sections.flatMap(({ symbols }) => symbols));
+const report = [
+  ...sections.map(({ name, symbols }) => ({ name, text: print(symbols) })),
+  { name: "reachable, not exported", text: print(reachable.filter((symbol) => !isMessageTable(symbol))) },
+  { name: "the fields of messages", text: messagesIn(reachable.filter(isMessageTable)) },
+]
+  .map(({ name, text }) => `// ===== ${name} =====\n\n${text}\n`)
+  .join("\n");
 
 if (process.argv.includes("--write")) writeFileSync(REPORT, report);
-else if (report !== readFileSync(REPORT, "utf8")) {
+else if (report !== readFileSync(REPORT, "utf8").replaceAll("\r\n", "\n")) {
   console.error(`The public API differs from ${REPORT}. If that is meant, run "npm run api" and commit the result.`);
   process.exitCode = 1;
 }

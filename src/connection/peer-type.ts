@@ -6,5 +6,5 @@ export interface PeerRegistry {
   base: { readonly peerAddress: Address | undefined; readonly connected: boolean };
 }
 
-/** A `Peer`. */
+/** A `Peer`. Files with public declarations import it under that name, which is the one that users know. */
 export type LinkedPeer = PeerRegistry extends { peer: infer Peer } ? Peer : PeerRegistry["base"];

@@ -275,6 +275,11 @@ export class BleDevice extends EventOwner<BleDeviceEvents> implements AsyncDispo
   }
 
   /** @internal */
+  toJSON(): object {
+    return { portName: this.portName, state: this.state, peers: this.peers };
+  }
+
+  /** @internal */
   [inspect.custom](): string {
     return `BleDevice <${this.portName}, ${this.state}, links: ${this.peers.length}>`;
   }

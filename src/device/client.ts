@@ -1,6 +1,6 @@
 import type { BleEvent } from "../support/ble-event.js";
 import type { Waitable } from "../support/waitable.js";
-import type { ConnectArgs, PeerCore } from "./peer-core.js";
+import type { ClientEvents, ConnectArgs, PeerCore } from "./peer-core.js";
 import { Peer } from "./peer.js";
 
 /**
@@ -26,5 +26,23 @@ export class Client extends Peer {
       if (!this.connected) await operation.until((resolve) => slot.onAttach.listen(resolve));
       return this;
     });
+  }
+
+  /** As on any peer, and also takes `"connect"`. */
+  override on<Name extends keyof ClientEvents>(name: Name, listener: (args: ClientEvents[Name]) => unknown): this {
+    this.#core.events.add(name, listener, false);
+    return this;
+  }
+
+  /** As on any peer, and also takes `"connect"`. */
+  override once<Name extends keyof ClientEvents>(name: Name, listener: (args: ClientEvents[Name]) => unknown): this {
+    this.#core.events.add(name, listener, true);
+    return this;
+  }
+
+  /** Removes a listener that `on` or `once` added. */
+  override off<Name extends keyof ClientEvents>(name: Name, listener: (args: ClientEvents[Name]) => unknown): this {
+    this.#core.events.remove(name, listener);
+    return this;
   }
 }

@@ -10,5 +10,5 @@ export {
 } from "./keep-connected.js";
 export type { DeviceState, StateChangeArgs } from "./lifecycle.js";
 export type { BleDeviceOptions } from "./options.js";
-export type { ConnectArgs, DisconnectArgs, PeerEvents } from "./peer-core.js";
+export type { ClientEvents, ConnectArgs, DisconnectArgs, PeerEvents } from "./peer-core.js";
 export { Peer } from "./peer.js";

@@ -189,6 +189,11 @@ export class KeptConnection extends EventOwner<KeptConnectionEvents> implements 
   }
 
   /** @internal */
+  toJSON(): object {
+    return { connected: this.connected, peer: this.peer };
+  }
+
+  /** @internal */
   [inspect.custom](): string {
     const state = this.#lifetime.hasEnded() ? "stopped" : this.connected ? "connected" : "connecting";
     return `KeptConnection <${describeTarget(this.#target)}, ${state}>`;

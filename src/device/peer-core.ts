@@ -3,7 +3,7 @@ import type { Connection } from "../connection/connection.js";
 import { DisconnectedError, type DisconnectReason } from "../connection/disconnected-error.js";
 import type { Host } from "../connection/host.js";
 import { LinkSlot } from "../connection/link-slot.js";
-import type { LinkedPeer } from "../connection/peer-type.js";
+import type { LinkedPeer as Peer } from "../connection/peer-type.js";
 import type { Gap } from "../gap/gap.js";
 import { LinkControl } from "../gap/link/link-control.js";
 import type { LinkEvents, LinkPreferences } from "../gap/link/link-settings.js";
@@ -21,7 +21,7 @@ import type { Waitable } from "../support/waitable.js";
 /** The end of a link. */
 export interface DisconnectArgs {
   /** Whose link it was. */
-  peer: LinkedPeer;
+  peer: Peer;
   /** Why it ended. `"localHostTerminated"` means that we hung up, and `"remoteUserTerminated"` that the peer did. */
   reason: DisconnectReason;
   /** The controller's code for that. `undefined` when the dongle was lost. */
@@ -31,17 +31,21 @@ export interface DisconnectArgs {
 /** The start of a link. */
 export interface ConnectArgs {
   /** Whose link it is. */
-  peer: LinkedPeer;
+  peer: Peer;
 }
 
 /** A peer's events, by the names that `on` takes. */
 export interface PeerEvents extends LinkEvents {
-  /** Only `device.client` has it. See `onConnect`. */
-  connect: ConnectArgs;
   /** See `onDisconnect`. */
   disconnect: DisconnectArgs;
   /** See `onDatabaseDiscoveryComplete`. */
   databaseDiscoveryComplete: RemoteDatabase;
+}
+
+/** The events of `device.client`, by the names that `on` takes. */
+export interface ClientEvents extends PeerEvents {
+  /** See `onConnect`. */
+  connect: ConnectArgs;
 }
 
 /** The parts of a device that its peers use. */
@@ -58,7 +62,7 @@ export class PeerCore {
   readonly parts: DeviceParts;
   readonly preferences: LinkPreferences;
   readonly slot: LinkSlot;
-  readonly events: EventHub<PeerEvents>;
+  readonly events: EventHub<ClientEvents>;
   readonly security: SecurityManager;
   readonly onDisconnect = new Signal<DisconnectArgs>();
   /** Of the present link, or the last. */
@@ -67,7 +71,7 @@ export class PeerCore {
   #database: RemoteDatabase | undefined;
   readonly #lasting: boolean;
 
-  constructor(parts: DeviceParts, preferences: LinkPreferences, peer: () => LinkedPeer, lasting: boolean) {
+  constructor(parts: DeviceParts, preferences: LinkPreferences, peer: () => Peer, lasting: boolean) {
     this.parts = parts;
     this.preferences = preferences;
     this.#lasting = lasting;
@@ -93,7 +97,7 @@ export class PeerCore {
   attach(connection: Connection): void {
     const { peer } = connection;
     this.disconnection = undefined;
-    // LinkEvents is part of PeerEvents, which the compiler cannot see through a type parameter.
+    // LinkEvents is part of ClientEvents, which the compiler cannot see through a type parameter.
     const events = this.events as EventHub<LinkEvents>;
     this.control = new LinkControl(connection, this.preferences, (name, args) => events.emit(name, peer, args));
     this.#database = new RemoteDatabase(new ClientLink(connection.runtime, connection));

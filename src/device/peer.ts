@@ -122,6 +122,7 @@ export class Peer extends EventOwner<PeerEvents> {
     return this.#core.preferences.mtu ?? this.#core.maxMtu();
   }
 
+  /** From 23 to the configured maximum. Setting it starts no exchange. */
   set preferredMtuSize(mtu: number) {
     checkMtu(mtu, this.#core.maxMtu());
     this.#core.preferences.mtu = mtu;
@@ -132,6 +133,7 @@ export class Peer extends EventOwner<PeerEvents> {
     return this.#core.preferences.phy;
   }
 
+  /** Setting it starts no update. */
   set preferredPhy(phy: Phy | "auto") {
     phyChoice(phy, "preferredPhy");
     this.#core.preferences.phy = phy;
@@ -245,6 +247,12 @@ export class Peer extends EventOwner<PeerEvents> {
   override toString(): string {
     const address = String(this.peerAddress ?? "no client yet");
     return this.name === undefined ? address : `${printable(this.name)} (${address})`;
+  }
+
+  /** @internal */
+  toJSON(): object {
+    const { name, peerAddress, identityAddress, isClient, connected, disconnectReason, mtuSize } = this;
+    return { name, peerAddress, identityAddress, isClient, connected, disconnectReason, mtuSize };
   }
 
   /** @internal */

@@ -15,10 +15,22 @@ import { Transfer } from "./transfer.js";
 
 /** What {@link flash} is doing. More steps may be added. */
 export type FlashProgress =
-  /** Somebody must press the dongle's RESET button, within two minutes. */
-  | { step: "waitingForButton"; reason: string }
-  /** The counts are over the whole package. */
-  | { step: "sending"; image: DfuImage; sentBytes: number; totalBytes: number };
+  | {
+      /** Somebody must press the dongle's RESET button, within two minutes. */
+      step: "waitingForButton";
+      /** Why the bootloader could not be started without it. */
+      reason: string;
+    }
+  | {
+      /** The bootloader is taking an image. */
+      step: "sending";
+      /** The one being sent. */
+      image: DfuImage;
+      /** So far, over the whole package. */
+      sentBytes: number;
+      /** Over the whole package. */
+      totalBytes: number;
+    };
 
 /** How to follow a {@link flash}. */
 export interface FlashOptions {

@@ -45,17 +45,23 @@ export class DfuPackage {
   /** Of the whole zip, in hexadecimal. */
   readonly sha256: string;
   /** Set if it is, byte for byte, one of Nordic's released connectivity packages. */
-  readonly release: { readonly version: string; readonly api: 5 | 6 } | undefined;
+  readonly release:
+    | {
+        /** The connectivity firmware's version. */
+        readonly version: string;
+        /** Its SoftDevice API version. */
+        readonly api: 5 | 6;
+      }
+    | undefined;
   /** In sending order. */
   readonly images: readonly DfuImage[];
-  /** @internal */
-  readonly contents: readonly ImageContents[];
+  readonly #contents: readonly ImageContents[];
 
   /** @internal */
   constructor(name: string, zip: Buffer) {
     this.name = name;
     try {
-      this.contents = readImages(unpack(zip));
+      this.#contents = readImages(unpack(zip));
     } catch (error) {
       if (!(error instanceof PackageFault)) throw error;
       throw new BleError("BAD_PACKAGE", `Cannot use ${printable(name)}: ${error.message}.`, { remedy: error.remedy });
@@ -64,6 +70,11 @@ export class DfuPackage {
     this.sha256 = sha256Of(zip);
     const api = RELEASED_PACKAGES.find(({ sha256 }) => sha256 === this.sha256)?.api;
     this.release = api === 5 || api === 6 ? { version: RELEASE_VERSION, api } : undefined;
+  }
+
+  /** @internal */
+  get contents(): readonly ImageContents[] {
+    return this.#contents;
   }
 
   /** @internal */

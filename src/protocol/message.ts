@@ -22,32 +22,61 @@ export type CommandOutputs<Name extends CommandName<D>, D extends Dialect = "sha
 export type EventFields<Name extends EventName<D>, D extends Dialect = "shared"> =
   Tables[D]["events"][Name] extends EventLayout<infer Fields> ? Fields : never;
 
+/** The three members that every {@link Message} has. */
+export interface MessageOf<Kind, Name, Fields> {
+  /** Who sent it, and why. */
+  kind: Kind;
+  /** Tells messages of one kind apart. */
+  name: Name;
+  /** What is on the wire. */
+  fields: Fields;
+}
+
 /** A call from the host. */
 export type CommandMessage<D extends Dialect = ApiVersion> = D extends Dialect
-  ? { [Name in CommandName<D>]: { kind: "command"; name: Name; fields: CommandArgs<Name, D> } }[CommandName<D>]
+  ? { [Name in CommandName<D>]: MessageOf<"command", Name, CommandArgs<Name, D>> }[CommandName<D>]
   : never;
 
 /** The dongle's answer to a command. It has outputs only when `result` is 0. */
 export type ResponseMessage<D extends Dialect = ApiVersion> = D extends Dialect
   ? {
-      [Name in CommandName<D>]: {
-        kind: "response";
-        name: Name;
-        fields: { result: number } & Partial<CommandOutputs<Name, D>>;
-      };
+      [Name in CommandName<D>]: MessageOf<
+        "response",
+        Name,
+        {
+          /** 0, or a code that `resultName` names. */
+          result: number;
+        } & Partial<CommandOutputs<Name, D>>
+      >;
     }[CommandName<D>]
   : never;
 
 /** Something that happened on the dongle. */
 export type EventMessage<D extends Dialect = ApiVersion> = D extends Dialect
-  ? { [Name in EventName<D>]: { kind: "event"; name: Name; fields: EventFields<Name, D> } }[EventName<D>]
+  ? { [Name in EventName<D>]: MessageOf<"event", Name, EventFields<Name, D>> }[EventName<D>]
   : never;
 
 /** An event whose id this version does not define, with its raw id and the bytes after that. */
-export type UnknownEventMessage = { kind: "event"; name: "unknown"; fields: { id: number; data: Uint8Array } };
+export type UnknownEventMessage = MessageOf<
+  "event",
+  "unknown",
+  {
+    /** The event's number. */
+    id: number;
+    /** All that follows it. */
+    data: Uint8Array;
+  }
+>;
 
 /** Asks the dongle to reboot (mode 0) or to restart its SoftDevice (mode 1). It has no response. */
-export type ResetMessage = { kind: "reset"; name: "reset"; fields: { mode: number } };
+export type ResetMessage = MessageOf<
+  "reset",
+  "reset",
+  {
+    /** 0 or 1. */
+    mode: number;
+  }
+>;
 
 /** One serialization packet. `fields` holds exactly what is on the wire, under Nordic's C names in camelCase. */
 export type Message<Api extends ApiVersion = ApiVersion> =

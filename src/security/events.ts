@@ -88,15 +88,22 @@ export interface PairingRejectedEventArgs {
 
 /** The events that ask a question. The device raises them for peers that have no handler of their own. */
 export interface SecurityPromptEvents {
+  /** See `onPasskeyDisplayRequired`. */
   passkeyDisplayRequired: PasskeyDisplayEventArgs;
+  /** See `onPasskeyRequired`. */
   passkeyRequired: PasskeyEntryEventArgs;
+  /** See `onPeripheralSecurityRequest`. */
   peripheralSecurityRequest: PeripheralSecurityRequestEventArgs;
 }
 
 /** The events of a `SecurityManager`, by the names that `on` takes. */
 export interface SecurityEvents extends SecurityPromptEvents {
+  /** See `onPairingComplete`. */
   pairingComplete: PairingCompleteEventArgs;
+  /** See `onSecurityLevelChanged`. */
   securityLevelChanged: SecurityLevelChangedEventArgs;
+  /** See `onPairingRequestRejected`. */
   pairingRequestRejected: PairingRejectedEventArgs;
+  /** See `onKeypress`. */
   keypress: KeypressEventArgs;
 }

@@ -5,7 +5,7 @@ import type { GattError } from "../bluetooth/gatt-error.js";
 import type { SecurityLevel } from "../bluetooth/terms.js";
 import type { Connection } from "../connection/connection.js";
 import { DisconnectedError } from "../connection/disconnected-error.js";
-import type { LinkedPeer } from "../connection/peer-type.js";
+import type { LinkedPeer as Peer } from "../connection/peer-type.js";
 import { NO_CONNECTION } from "../softdevice/messages.js";
 import { addressFromWire, addressToWire } from "../softdevice/wire.js";
 import type { BleEvent } from "../support/ble-event.js";
@@ -45,19 +45,19 @@ export interface OutOfBandData {
 /** Pairing, encryption and the bond of one peer: `peer.security`. */
 export class SecurityManager extends EventOwner<SecurityEvents> {
   /** Pairing or encryption has ended, either way. A new bond has been stored by then. */
-  readonly onPairingComplete: BleEvent<LinkedPeer, SecurityEvents["pairingComplete"]>;
+  readonly onPairingComplete: BleEvent<Peer, SecurityEvents["pairingComplete"]>;
   /** The link's level has changed. It comes before `onPairingComplete`. */
-  readonly onSecurityLevelChanged: BleEvent<LinkedPeer, SecurityEvents["securityLevelChanged"]>;
+  readonly onSecurityLevelChanged: BleEvent<Peer, SecurityEvents["securityLevelChanged"]>;
   /** A passkey is to be shown, or two numbers compared. With no handler here or on the device, a comparison fails. */
-  readonly onPasskeyDisplayRequired: BleEvent<LinkedPeer, SecurityEvents["passkeyDisplayRequired"]>;
+  readonly onPasskeyDisplayRequired: BleEvent<Peer, SecurityEvents["passkeyDisplayRequired"]>;
   /** A passkey or an out-of-band key is to be entered, within 30 s. */
-  readonly onPasskeyRequired: BleEvent<LinkedPeer, SecurityEvents["passkeyRequired"]>;
+  readonly onPasskeyRequired: BleEvent<Peer, SecurityEvents["passkeyRequired"]>;
   /** The peripheral asks for security. A handler must answer; with none, `rejectPairingRequests` decides. */
-  readonly onPeripheralSecurityRequest: BleEvent<LinkedPeer, SecurityEvents["peripheralSecurityRequest"]>;
+  readonly onPeripheralSecurityRequest: BleEvent<Peer, SecurityEvents["peripheralSecurityRequest"]>;
   /** We have refused a request of the peer's. */
-  readonly onPairingRequestRejected: BleEvent<LinkedPeer, SecurityEvents["pairingRequestRejected"]>;
+  readonly onPairingRequestRejected: BleEvent<Peer, SecurityEvents["pairingRequestRejected"]>;
   /** The peer's user is typing the passkey. Both sides must have set `keypress`. */
-  readonly onKeypress: BleEvent<LinkedPeer, SecurityEvents["keypress"]>;
+  readonly onKeypress: BleEvent<Peer, SecurityEvents["keypress"]>;
 
   readonly #peer: PeerContext;
   /** The present link, or the one that ended last. */
@@ -166,6 +166,11 @@ export class SecurityManager extends EventOwner<SecurityEvents> {
       r: secretBytes(data.random, "random"),
       c: secretBytes(data.confirm, "confirm"),
     };
+  }
+
+  /** @internal */
+  toJSON(): object {
+    return { securityLevel: this.securityLevel, bond: this.bond };
   }
 
   /** @internal */

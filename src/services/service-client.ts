@@ -84,15 +84,19 @@ export class ServiceAccess<Events> {
 export abstract class ServiceClient<Events> extends EventOwner<Events> {
   /** The service underneath, with its characteristics. */
   readonly service: RemoteService;
-  /** @internal */
-  protected readonly access: ServiceAccess<Events>;
+  readonly #access: ServiceAccess<Events>;
 
   /** @internal */
   protected constructor(source: ServiceSource, uuid: string) {
     const access = new ServiceAccess<Events>(source, uuid);
     super(access.events);
     this.service = access.service;
-    this.access = access;
+    this.#access = access;
+  }
+
+  /** @internal */
+  protected get access(): ServiceAccess<Events> {
+    return this.#access;
   }
 
   /** Like the constructor, but gives `undefined` where that throws because the peer lacks the service. */

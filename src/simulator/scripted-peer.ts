@@ -35,8 +35,15 @@ export interface ScriptedPeerOptions extends LinkScripts {
   intervalMs?: number;
   /** By default true. */
   connectable?: boolean;
-  /** Makes the advertising extended. The PHYs are 1M by default; a `txPower` in dBm is used and put in the header. */
-  extended?: { primaryPhy?: "1M" | "coded"; secondaryPhy?: Phy; txPower?: number };
+  /** Makes the advertising extended. */
+  extended?: {
+    /** The PHY on the advertising channels. Default `"1M"`. */
+    primaryPhy?: "1M" | "coded";
+    /** The PHY of the data. Default `"1M"`. */
+    secondaryPhy?: Phy;
+    /** The power in dBm to send at, which is also put in the header. */
+    txPower?: number;
+  };
   /** The strength in dBm at which others hear it when it sends at 0 dBm. By default -50. */
   rssi?: number;
   /** While false it hears nobody and nobody hears it, so its links time out. */

@@ -1,3 +1,4 @@
+import { inspect } from "node:util";
 import type { Clock, Timer } from "../support/clock.js";
 
 interface Entry {
@@ -53,6 +54,11 @@ export class VirtualClock implements Clock {
       this.#pauses--;
       this.#scheduleStep();
     }
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    return `VirtualClock <${this.#now} ms, timers: ${this.pendingTimers}>`;
   }
 
   #firstDueBy(time: number): number {

@@ -139,6 +139,7 @@ export class VirtualDongle implements PortSource {
     return this.#antenna.rssi;
   }
 
+  /** From -127 to 20. */
   set rssi(dbm: number) {
     check.integer(-127, 20)(dbm, "rssi");
     this.#antenna.rssi = dbm;
@@ -149,6 +150,7 @@ export class VirtualDongle implements PortSource {
     return this.#antenna.inRange;
   }
 
+  /** Takes effect from the next packet. */
   set inRange(inRange: boolean) {
     check.boolean(inRange, "inRange");
     this.#antenna.inRange = inRange;

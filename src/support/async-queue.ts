@@ -1,3 +1,4 @@
+import { inspect } from "node:util";
 import { BleError, hasCode } from "./errors.js";
 import { Fifo } from "./fifo.js";
 import { Lifetime } from "./lifetime.js";
@@ -24,6 +25,10 @@ export class AsyncQueue<T> implements AsyncIterableIterator<T> {
     this.#what = what;
     this.#capacity = capacity;
     this.lifetime.onEnd(() => this.#wake());
+  }
+
+  [inspect.custom](): string {
+    return `AsyncIterator <${this.#what}, ${this.lifetime.hasEnded() ? "ended" : "running"}>`;
   }
 
   push(value: T): void {

@@ -87,6 +87,14 @@ export class BleEvent<Sender, Args> implements AsyncIterable<Args> {
     return queue;
   }
 
+  /**
+   * Keeps events out of their owner's JSON.
+   * @internal
+   */
+  toJSON(): undefined {
+    return undefined;
+  }
+
   /** @internal */
   [inspect.custom](): string {
     const { emitter, name } = this.#setup;

@@ -16,6 +16,7 @@ export class EventHub<Events> {
   readonly #lifetime: () => Lifetime;
   readonly #emitter = new EventEmitter();
   readonly #names: string[] = [];
+  #refusals: Partial<Record<string, () => Error>> | undefined;
   /** The `(sender, args)` wrappers of listeners that came through `on` and `once`. */
   #wrappers: { name: string; listener: unknown; wrapper: Listener }[] = [];
 
@@ -32,6 +33,11 @@ export class EventHub<Events> {
   ): BleEvent<Sender, Events[Name]> {
     this.#names.push(name);
     return new BleEvent({ runtime: this.#runtime, emitter: this.#emitter, name, lifetime });
+  }
+
+  /** Makes `on` and `once` throw for a declared event that this object can never raise. */
+  refuse(name: keyof Events & string, why: () => Error): void {
+    this.#refusals = { ...this.#refusals, [name]: why };
   }
 
   hasListeners(name: keyof Events & string): boolean {
@@ -58,6 +64,8 @@ export class EventHub<Events> {
   add<Name extends keyof Events & string>(name: Name, listener: (args: Events[Name]) => unknown, once: boolean): void {
     oneOf(this.#names)(name, "The event name");
     callback(listener, "The listener");
+    const refusal = this.#refusals?.[name];
+    if (refusal) throw refusal();
     const wrapper: Listener = (_sender, args) => {
       if (once) this.#removeWhere((entry) => entry.wrapper === wrapper);
       // The emitter is untyped; `emit` lets only these arguments through under this name.
@@ -68,6 +76,7 @@ export class EventHub<Events> {
   }
 
   remove(name: keyof Events & string, listener: unknown): void {
+    oneOf(this.#names)(name, "The event name");
     this.#removeWhere((entry) => entry.name === name && entry.listener === listener);
   }
 

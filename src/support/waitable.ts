@@ -16,7 +16,6 @@ const waitChecks: Checks<WaitOptions> = {
   signal: expecting("an AbortSignal", (value) => value instanceof AbortSignal),
 };
 
-/** @internal */
 export interface WaitableSetup<T> {
   operation: Operation;
   body: (operation: Operation) => T | PromiseLike<T>;

@@ -18,6 +18,9 @@ function describe(args: unknown): string {
   return inspect(args, { breakLength: Infinity });
 }
 
+/** @inline */
+type ValueOf<Args> = Args extends Record<"value", infer Value> ? Value : never;
+
 /** Everything that an event has delivered since {@link record}. Its waits count what came before them too. */
 export class Recording<Args> implements Disposable {
   /** The arguments of each occurrence, in order. */
@@ -37,12 +40,12 @@ export class Recording<Args> implements Disposable {
   }
 
   /** The `value` of each occurrence, for writes and notifications. */
-  get values(): (Args extends { value: infer Value } ? Value : never)[] {
+  get values(): ValueOf<Args>[] {
     const values = this.events.map((args) =>
       typeof args === "object" && args && "value" in args ? args.value : undefined,
     );
     // The check above is the run-time form of the conditional type.
-    return values as (Args extends { value: infer Value } ? Value : never)[];
+    return values as ValueOf<Args>[];
   }
 
   /** The first occurrence that matches, past or to come. After 10 s it fails, listing what did arrive. */
@@ -65,7 +68,12 @@ export class Recording<Args> implements Disposable {
     });
   }
 
-  /** Stops recording. */
+  /** Stops recording. What it has recorded stays. */
+  dispose(): void {
+    this.#stop();
+  }
+
+  /** The same as `dispose`, for `using`. */
   [Symbol.dispose](): void {
     this.#stop();
   }

@@ -227,7 +227,7 @@ test("among rotating addresses everything stays bounded, and no loop misses a re
     sendReport(room.rig.dongles[0], number);
     await loop.next();
   }
-  timed.stop();
+  await timed.stop();
   expect(await timed).toMatchObject({ size: 10_000, droppedPeers: 50, droppedReports: 50 });
   expect((await timed).allScanReports[0]!.peerAddress.mac).toBe("00:00:00:00:00:32");
   expect([list.size, lost.events.length]).toEqual([100, 9950]);

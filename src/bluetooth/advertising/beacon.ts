@@ -2,6 +2,7 @@ import type { UuidLike } from "../uuid.js";
 
 /** Apple's beacon format. */
 export interface IBeacon {
+  /** Tells the formats apart. */
   readonly type: "ibeacon";
   /** All 128 bits, in lower case with dashes. */
   readonly uuid: string;
@@ -15,6 +16,7 @@ export interface IBeacon {
 
 /** The open AltBeacon format. */
 export interface AltBeacon {
+  /** Tells the formats apart. */
   readonly type: "altbeacon";
   /** The Bluetooth SIG's number for the beacon's maker. */
   readonly companyId: number;
@@ -28,6 +30,7 @@ export interface AltBeacon {
 
 /** An Eddystone frame that identifies the beacon. */
 export interface EddystoneUid {
+  /** Tells the formats apart. */
   readonly type: "eddystone-uid";
   /** The signal strength at 0 m, in dBm. */
   readonly txPower: number;
@@ -39,6 +42,7 @@ export interface EddystoneUid {
 
 /** An Eddystone frame that carries a web address. */
 export interface EddystoneUrl {
+  /** Tells the formats apart. */
   readonly type: "eddystone-url";
   /** The signal strength at 0 m, in dBm. */
   readonly txPower: number;
@@ -48,6 +52,7 @@ export interface EddystoneUrl {
 
 /** An Eddystone frame of unencrypted telemetry. */
 export interface EddystoneTlm {
+  /** Tells the formats apart. */
   readonly type: "eddystone-tlm";
   /** 0 if the beacon has no battery. */
   readonly batteryMillivolts: number;
@@ -64,8 +69,14 @@ export type Beacon = IBeacon | AltBeacon | EddystoneUid | EddystoneUrl | Eddysto
 
 /** A {@link Beacon} to send. An iBeacon's UUID may have any spelling, and an AltBeacon's `reserved` defaults to 0. */
 export type BeaconInput =
-  | (Omit<IBeacon, "uuid"> & { readonly uuid: UuidLike })
-  | (Omit<AltBeacon, "reserved"> & { readonly reserved?: number })
+  | (Omit<IBeacon, "uuid"> & {
+      /** In any spelling. */
+      readonly uuid: UuidLike;
+    })
+  | (Omit<AltBeacon, "reserved"> & {
+      /** One byte for the maker's own use. Default 0. */
+      readonly reserved?: number;
+    })
   | EddystoneUid
   | EddystoneUrl
   | EddystoneTlm;

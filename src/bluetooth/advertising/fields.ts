@@ -4,10 +4,15 @@ import type { BeaconInput } from "./beacon.js";
 
 /** The bits of {@link AdvertisingFields.flags}. Most peripherals send 0x06: `generalDiscoverable | brEdrNotSupported`. */
 export const AdvertisingFlags = {
+  /** Discoverable for a short while, as after a button press. */
   limitedDiscoverable: 0x01,
+  /** Discoverable for as long as it advertises. */
   generalDiscoverable: 0x02,
+  /** It has no Bluetooth Classic. */
   brEdrNotSupported: 0x04,
+  /** Its controller can run LE and Classic with one device at once. */
   brEdrController: 0x08,
+  /** Its host can run LE and Classic with one device at once. */
   brEdrHost: 0x10,
 } as const;
 
@@ -72,9 +77,19 @@ export interface AdvertisingFields {
   /** Services that the device would like a central to have. */
   solicitedUuids?: readonly UuidLike[];
   /** Any number of blocks; a UUID may repeat. */
-  serviceData?: readonly { uuid: UuidLike; data: BytesLike }[];
+  serviceData?: readonly {
+    /** The service that it belongs to. */
+    uuid: UuidLike;
+    /** What follows the UUID. */
+    data: BytesLike;
+  }[];
   /** Any number of blocks; a company may repeat. */
-  manufacturerData?: readonly { companyId: number; data: BytesLike }[];
+  manufacturerData?: readonly {
+    /** The Bluetooth SIG's number for the company. */
+    companyId: number;
+    /** What follows the company's number. */
+    data: BytesLike;
+  }[];
   /** The power to announce, in dBm. It does not set the radio's power. */
   txPower?: number;
   /** The Bluetooth SIG's number for the kind of device; see `appearanceName`. */
@@ -90,5 +105,10 @@ export interface AdvertisingFields {
   /** Adds the beacon's manufacturer or service data, and for Eddystone its service UUID. */
   beacon?: BeaconInput;
   /** Any other structures, sent last and as they are. */
-  records?: readonly { type: number; data: BytesLike }[];
+  records?: readonly {
+    /** The AD type, from 0 to 255. */
+    type: number;
+    /** What follows the length and the type. */
+    data: BytesLike;
+  }[];
 }

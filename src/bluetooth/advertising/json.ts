@@ -3,15 +3,33 @@ import * as parse from "./parse.js";
 
 /** The main fields of a payload as plain data. What it does not carry is left out; bytes are hex digits. */
 export interface AdvertisingJson {
+  /** The name, complete or shortened. */
   localName?: string;
+  /** The bits of `AdvertisingFlags`. */
   flags?: number;
+  /** The announced power, in dBm. */
   txPower?: number;
+  /** The Bluetooth SIG's number for the kind of device. */
   appearance?: number;
   /** Each as wide as it was on the air: 4 digits, 8 digits, or 32 with dashes. */
   serviceUuids?: string[];
-  serviceData?: { uuid: string; data: string }[];
-  manufacturerData?: { companyId: number; data: string }[];
+  /** The blocks of service data, in order. */
+  serviceData?: {
+    /** As wide as it was on the air. */
+    uuid: string;
+    /** What follows the UUID. */
+    data: string;
+  }[];
+  /** The blocks of manufacturer data, in order. */
+  manufacturerData?: {
+    /** The Bluetooth SIG's number for the company. */
+    companyId: number;
+    /** What follows the company's number. */
+    data: string;
+  }[];
+  /** The beacon's frame. */
   beacon?: Beacon;
+  /** Present if part of the payload could not be parsed. */
   malformed?: true;
 }
 

@@ -69,11 +69,13 @@ export function formatCode(format: PresentationFormat["format"]): number {
 }
 
 export const presentationFormatCodec = {
+  /** The seven bytes of the descriptor. */
   encode(input: PresentationFormatInput): Buffer {
     const { format, exponent, unit, namespace, description } = toPresentationFormat(input);
     const writer = new ValueWriter().uint8(formatCode(format)).int8(exponent).bytes(unit.toBytes());
     return writer.uint8(namespace).uint16(description).toBytes();
   },
+  /** Reads the descriptor. A format with no name is `"unknown"`. */
   decode(bytes: Uint8Array): PresentationFormat {
     const reader = new ValueReader(bytes, "The presentation format");
     const decoded: PresentationFormat = {

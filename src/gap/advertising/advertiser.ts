@@ -67,6 +67,7 @@ export class Advertiser extends EventOwner<AdvertiserEvents> {
     return this.#broadcaster.autoRestart;
   }
 
+  /** Takes effect the next time that advertising ends. */
   set autoRestart(value: boolean) {
     boolean(value, "autoRestart");
     this.#broadcaster.autoRestart = value;
@@ -105,6 +106,11 @@ export class Advertiser extends EventOwner<AdvertiserEvents> {
   stop(): Waitable<void> {
     this.autoRestart = false;
     return this.#runtime.run("stop advertising", { lifetime: this.#runtime.forever }, () => this.#broadcaster.stop());
+  }
+
+  /** @internal */
+  toJSON(): object {
+    return { isAdvertising: this.isAdvertising };
   }
 
   /** @internal */

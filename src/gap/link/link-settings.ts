@@ -1,13 +1,16 @@
 import type { Phy } from "../../bluetooth/terms.js";
 import type { ActiveConnectionParameters, ConnectionParameters } from "../../connection/connection-parameters.js";
-import type { LinkedPeer } from "../../connection/peer-type.js";
+import type { LinkedPeer as Peer } from "../../connection/peer-type.js";
 
 /** True accepts a peripheral's request, parameters alter it, and anything else refuses. */
 export type ConnParamDecision = boolean | Partial<ConnectionParameters> | undefined;
 
-/** Decides on a peripheral's request for other connection parameters. */
+/**
+ * Decides on a peripheral's request for other connection parameters.
+ * @useDeclaredType
+ */
 export type ConnParamRequestHandler = (
-  peer: LinkedPeer,
+  peer: Peer,
   requested: ConnectionParameters,
 ) => ConnParamDecision | Promise<ConnParamDecision>;
 

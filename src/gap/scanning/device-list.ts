@@ -124,6 +124,11 @@ export class DeviceList extends RunningScan<DeviceListEvents> implements Iterabl
     return this.devices.values();
   }
 
+  /** Gives `devices`. */
+  toJSON(): NearbyDevice[] {
+    return this.devices;
+  }
+
   /** @internal */
   [inspect.custom](_depth: number, options: InspectOptions): string {
     const lines = this.devices.map(({ report }) => String(report));

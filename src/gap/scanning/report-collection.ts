@@ -63,6 +63,11 @@ export class ScanReportCollection implements Iterable<ScanReport> {
     return this.advertisingPeersFound.values();
   }
 
+  /** Gives `advertisingPeersFound`. */
+  toJSON(): ScanReport[] {
+    return this.advertisingPeersFound;
+  }
+
   /** @internal */
   [inspect.custom](_depth: number, options: InspectOptions): string {
     return `ScanReportCollection ${inspect(this.advertisingPeersFound.map(String), options)}`;

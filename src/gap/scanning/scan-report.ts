@@ -62,11 +62,7 @@ export class ScanReport {
   readonly setId: number | undefined;
   /** When the script received it, in milliseconds since 1970. */
   readonly timestamp: number;
-  /**
-   * The same on the device's clock.
-   * @internal
-   */
-  readonly clockMs: number;
+  readonly #clockMs: number;
 
   /** @internal */
   constructor(packet: RadioReport, context: ReportContext) {
@@ -87,7 +83,7 @@ export class ScanReport {
     this.txPower = packet.txPower;
     this.setId = packet.setId;
     this.timestamp = Date.now();
-    this.clockMs = context.clockMs;
+    this.#clockMs = context.clockMs;
   }
 
   /** The advertised name, if either packet has one. It may hold control characters. */
@@ -109,6 +105,14 @@ export class ScanReport {
   toString(): string {
     const name = this.deviceName === undefined ? "" : ` "${printable(this.deviceName)}"`;
     return `${String(this.peerAddress)}${name} ${this.rssi} dBm`;
+  }
+
+  /**
+   * When the script received it, on the device's clock.
+   * @internal
+   */
+  get clockMs(): number {
+    return this.#clockMs;
   }
 
   /** @internal */

@@ -38,6 +38,11 @@ export class ScanWatch extends RunningScan<ScanWatchEvents> implements AsyncIter
   }
 
   /** @internal */
+  toJSON(): object {
+    return { isScanning: this.isScanning };
+  }
+
+  /** @internal */
   [inspect.custom](): string {
     return `ScanWatch <${this.isScanning ? "scanning" : "stopped"}>`;
   }

@@ -94,7 +94,12 @@ export class Scanner extends EventOwner<ScannerEvents> {
       }),
     );
     setup.operation.onAbort((reason) => lifetime.end(reason));
-    return new TimedScan(setup, feed, () => lifetime.end(STOPPED));
+    return new TimedScan(
+      setup,
+      feed,
+      () => lifetime.end(STOPPED),
+      () => this.#afterStop(),
+    );
   }
 
   /** Starts a scan that runs until it is stopped or disposed. Settles once the radio listens. */
@@ -139,12 +144,22 @@ export class Scanner extends EventOwner<ScannerEvents> {
   /** Stops every scan: `startScan` resolves with what it has, loops end, and `find` rejects with `CANCELLED`. */
   stop(): Waitable<void> {
     for (const session of [...this.#sessions]) session.stop();
-    return this.#runtime.run("stop scanning", { lifetime: this.#runtime.forever }, () => this.#shared.update());
+    return this.#afterStop();
+  }
+
+  /** @internal */
+  toJSON(): object {
+    return { isScanning: this.isScanning };
   }
 
   /** @internal */
   [inspect.custom](): string {
     return `Scanner <${this.isScanning ? `scans: ${this.#sessions.size}` : "idle"}>`;
+  }
+
+  /** Settles once the radio does no more than the remaining scans need. */
+  #afterStop(): Waitable<void> {
+    return this.#runtime.run("stop scanning", { lifetime: this.#runtime.forever }, () => this.#shared.update());
   }
 
   #session(options: WatchOptions, lifetime: Lifetime): ScanSession {

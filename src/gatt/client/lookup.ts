@@ -6,7 +6,12 @@ import type { Lifetime } from "../../support/lifetime.js";
 import { attributeHandle, handleText } from "./handles.js";
 
 /** A UUID, which picks the first match, or `{ handle }`. A bare number is a UUID. */
-export type AttributeSelector = UuidLike | { readonly handle: number };
+export type AttributeSelector =
+  | UuidLike
+  | {
+      /** The `handle` of the service, characteristic or descriptor. */
+      readonly handle: number;
+    };
 
 interface Item {
   readonly uuid: Uuid;

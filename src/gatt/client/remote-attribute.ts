@@ -57,14 +57,14 @@ export class RemoteDescriptor {
   readonly uuid: Uuid;
   /** Its handle. */
   readonly handle: number;
-  /** @internal */
-  readonly attribute: RemoteAttribute;
+
+  readonly #attribute: RemoteAttribute;
 
   /** @internal */
   constructor(link: ClientLink, lifetime: Lifetime, declaration: DescriptorDeclaration) {
     this.uuid = declaration.uuid;
     this.handle = declaration.handle;
-    this.attribute = new RemoteAttribute(link, lifetime, declaration);
+    this.#attribute = new RemoteAttribute(link, lifetime, declaration);
   }
 
   /** Its standard name, if it has one. */
@@ -74,27 +74,32 @@ export class RemoteDescriptor {
 
   /** What was last read or written on this link. */
   get value(): Buffer | undefined {
-    return this.attribute.value;
+    return this.#attribute.value;
   }
 
   /** Reads the whole value. */
   read(): Waitable<Buffer> {
-    return this.attribute.read();
+    return this.#attribute.read();
   }
 
   /** Writes up to 512 bytes, and resolves when the peer has accepted them. */
   write(value: BytesLike, options?: WriteOptions): Waitable<void> {
-    return this.attribute.write(value, options);
+    return this.#attribute.write(value, options);
   }
 
   /** Its UUID, name and handle. */
   toString(): string {
-    return this.attribute.toString();
+    return this.#attribute.toString();
   }
 
   /** As plain data. */
   toJSON(): RemoteDescriptorJson {
     return { uuid: this.uuid.text, name: this.name, handle: this.handle };
+  }
+
+  /** @internal */
+  get attribute(): RemoteAttribute {
+    return this.#attribute;
   }
 
   /** @internal */

@@ -55,9 +55,8 @@ export class RemoteCharacteristic extends EventOwner<RemoteCharacteristicEvents>
   readonly properties: readonly RemoteProperty[];
   /** A notification or indication has come. A bonded peer sends them without being subscribed to again. */
   readonly onNotificationReceived: BleEvent<RemoteCharacteristic, NotificationReceivedArgs>;
-  /** @internal */
-  readonly attribute: RemoteAttribute;
 
+  readonly #attribute: RemoteAttribute;
   readonly #endHandle: number;
   readonly #events: EventHub<RemoteCharacteristicEvents>;
   readonly #descriptors: Discovered<RemoteDescriptor>;
@@ -78,12 +77,12 @@ export class RemoteCharacteristic extends EventOwner<RemoteCharacteristicEvents>
     this.declarationHandle = declaration.declarationHandle;
     this.properties = Object.freeze([...declaration.properties]);
     this.onNotificationReceived = events.event("notificationReceived");
-    this.attribute = new RemoteAttribute(link, lifetime, declaration);
+    this.#attribute = new RemoteAttribute(link, lifetime, declaration);
     this.#endHandle = declaration.endHandle;
     this.#events = events;
     this.#descriptors = new Discovered(lifetime);
     this.#subscription = new Subscription({
-      attribute: this.attribute,
+      attribute: this.#attribute,
       properties: this.properties,
       event: this.onNotificationReceived,
       subscribed: () => this.subscribed,
@@ -100,7 +99,7 @@ export class RemoteCharacteristic extends EventOwner<RemoteCharacteristicEvents>
 
   /** What was last read, written or notified on this link. */
   get value(): Buffer | undefined {
-    return this.attribute.value;
+    return this.#attribute.value;
   }
 
   /** Whether it has the `read` property. */
@@ -136,7 +135,7 @@ export class RemoteCharacteristic extends EventOwner<RemoteCharacteristicEvents>
   /** Whether its CCCD was on when last written or read on this link. */
   get subscribed(): boolean {
     const bits = this.#cccd?.value?.[0] ?? Cccd.off;
-    return !this.attribute.lifetime.hasEnded() && (bits & (Cccd.notify | Cccd.indicate)) !== 0;
+    return !this.#attribute.lifetime.hasEnded() && (bits & (Cccd.notify | Cccd.indicate)) !== 0;
   }
 
   /** Those discovered, in the order of their handles. */
@@ -157,17 +156,17 @@ export class RemoteCharacteristic extends EventOwner<RemoteCharacteristicEvents>
 
   /** Asks the peer for its descriptors, when discovering step by step. */
   discoverDescriptors(): Waitable<readonly RemoteDescriptor[]> {
-    return this.attribute.run("discover the descriptors of", (job) => this.loadDescriptors(new PeerDeclarations(job)));
+    return this.#attribute.run("discover the descriptors of", (job) => this.loadDescriptors(new PeerDeclarations(job)));
   }
 
   /** Reads the whole value. The request is sent whatever the properties say, so a refusal is the peer's own. */
   read(): Waitable<Buffer> {
-    return this.attribute.read();
+    return this.#attribute.read();
   }
 
   /** Reads the value and decodes it by its Presentation Format: one result, or one for each part of an aggregate. */
   readFormatted(): Waitable<FormattedValue[]> {
-    return this.attribute.run("decode", async (job) => {
+    return this.#attribute.run("decode", async (job) => {
       this.#formats ??= await readFormats(job, await this.#needDescriptors(job));
       return decodeByFormat(await readValue(job, this.handle), this.#formats);
     });
@@ -175,12 +174,12 @@ export class RemoteCharacteristic extends EventOwner<RemoteCharacteristicEvents>
 
   /** Writes up to 512 bytes, and resolves when the peer has accepted them. It is sent whatever the properties say. */
   write(value: BytesLike, options?: WriteOptions): Waitable<void> {
-    return this.attribute.write(value, options);
+    return this.#attribute.write(value, options);
   }
 
   /** Sends up to `peer.bytesPerNotification` bytes. Any number of calls may be under way; they keep their order. */
   writeWithoutResponse(value: BytesLike, options?: WriteWithoutResponseOptions): Waitable<void> {
-    return this.attribute.run("write without response to", (job) => {
+    return this.#attribute.run("write without response to", (job) => {
       if (this.writableWithoutResponse) return writeCommand(job, this.handle, value, options);
       // The peer would drop it without a word.
       throw new BleError("NOT_SUPPORTED", `Cannot ${job.operation.attempt}: it does not have that property.`, {
@@ -195,12 +194,12 @@ export class RemoteCharacteristic extends EventOwner<RemoteCharacteristicEvents>
   subscribe(options: SubscribeOptions): Waitable<void>;
   subscribe(first?: NotificationHandler | SubscribeOptions, second?: SubscribeOptions): Waitable<void> {
     const [handler, options] = typeof first === "object" ? [undefined, first] : [first, second ?? {}];
-    return this.attribute.run("subscribe to", (job) => this.#subscription.subscribe(job, handler, options));
+    return this.#attribute.run("subscribe to", (job) => this.#subscription.subscribe(job, handler, options));
   }
 
   /** Turns them off, removes the handlers that `subscribe` was given, and ends `notifications()` loops. */
   unsubscribe(): Waitable<void> {
-    return this.attribute.run("unsubscribe from", (job) => this.#subscription.unsubscribe(job));
+    return this.#attribute.run("unsubscribe from", (job) => this.#subscription.unsubscribe(job));
   }
 
   /**
@@ -213,7 +212,7 @@ export class RemoteCharacteristic extends EventOwner<RemoteCharacteristicEvents>
 
   /** Its UUID, name and handle. */
   override toString(): string {
-    return this.attribute.toString();
+    return this.#attribute.toString();
   }
 
   /** As plain data. */
@@ -221,6 +220,11 @@ export class RemoteCharacteristic extends EventOwner<RemoteCharacteristicEvents>
     const { name, declarationHandle, handle } = this;
     const descriptors = this.descriptors.map((descriptor) => descriptor.toJSON());
     return { uuid: this.uuid.text, name, declarationHandle, handle, properties: [...this.properties], descriptors };
+  }
+
+  /** @internal */
+  get attribute(): RemoteAttribute {
+    return this.#attribute;
   }
 
   /** @internal */
@@ -232,7 +236,7 @@ export class RemoteCharacteristic extends EventOwner<RemoteCharacteristicEvents>
   async loadDescriptors(source: DeclarationSource): Promise<readonly RemoteDescriptor[]> {
     // Only between the value and the next declaration: some small stacks misbehave when asked about declarations.
     const found = await source.descriptors({ startHandle: this.handle + 1, endHandle: this.#endHandle });
-    const { link } = this.attribute;
+    const { link } = this.#attribute;
     return this.#descriptors.replace(
       found,
       (declaration, lifetime) => new RemoteDescriptor(link, lifetime, declaration),

@@ -38,7 +38,7 @@ export abstract class LocalAttribute<Value, Events extends LocalAttributeEvents<
 
   readonly #server: Server;
   readonly #attribute: Attribute;
-  readonly #onRead: BleEvent<this, Events["read"]> | undefined;
+  readonly #onRead: BleEvent<this, Events["read"]>;
 
   /** @internal */
   protected constructor(server: Server, attribute: Attribute, events: EventHub<Events>) {
@@ -49,7 +49,8 @@ export abstract class LocalAttribute<Value, Events extends LocalAttributeEvents<
     this.handle = attribute.handle;
     this.maxLength = attribute.spec.maxLength;
     this.onWrite = events.event("write");
-    this.#onRead = attribute.spec.reportReads ? events.event("read") : undefined;
+    this.#onRead = events.event("read");
+    if (!attribute.spec.reportReads) events.refuse("read", () => this.#readsNotReported());
     attribute.onRead.listen((args) => events.emit("read", this, args));
     // Here and below: `Value` is the type of the codec that the attribute decodes with.
     attribute.onWrite.listen((args) => events.emit("write", this, args as Events["write"]));
@@ -57,10 +58,8 @@ export abstract class LocalAttribute<Value, Events extends LocalAttributeEvents<
 
   /** A client is about to read, and gets what `setValue` is given now. Needs `reportReads` or a `readHandler`. */
   get onRead(): BleEvent<this, Events["read"]> {
-    if (this.#onRead) return this.#onRead;
-    throw new BleError("INVALID_STATE", `The dongle answers reads of ${this.#attribute.spec.label} by itself.`, {
-      remedy: "To hear of them, add it with `reportReads: true` or a readHandler.",
-    });
+    if (!this.#attribute.spec.reportReads) throw this.#readsNotReported();
+    return this.#onRead;
   }
 
   /** The last known value: the latest that was set, notified, computed or written. */
@@ -91,10 +90,21 @@ export abstract class LocalAttribute<Value, Events extends LocalAttributeEvents<
   }
 
   /** @internal */
+  toJSON(): object {
+    return { uuid: this.uuid, handle: this.handle, value: toHex(this.#attribute.value) };
+  }
+
+  /** @internal */
   [inspect.custom](): string {
     const { value } = this.#attribute;
     const shown = toHex(value.subarray(0, SHOWN_BYTES)) + (value.length > SHOWN_BYTES ? "…" : "");
     return `${this.constructor.name} <${describeUuid(this.uuid)}, handle ${this.handle}, value: ${shown || "empty"}>`;
+  }
+
+  #readsNotReported(): BleError {
+    return new BleError("INVALID_STATE", `The dongle answers reads of ${this.#attribute.spec.label} by itself.`, {
+      remedy: "To hear of them, add it with `reportReads: true` or a readHandler.",
+    });
   }
 
   #decode(bytes: Uint8Array): Value {

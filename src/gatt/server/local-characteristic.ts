@@ -1,7 +1,7 @@
 import { DEFAULT_ATT_MTU } from "../../bluetooth/terms.js";
 import type { UuidLike } from "../../bluetooth/uuid.js";
 import type { PresentationFormat } from "../../bluetooth/values/presentation-format.js";
-import type { LinkedPeer } from "../../connection/peer-type.js";
+import type { LinkedPeer as Peer } from "../../connection/peer-type.js";
 import type { BleEvent } from "../../support/ble-event.js";
 import { checkOptions, type Checks } from "../../support/checks.js";
 import { BleError } from "../../support/errors.js";
@@ -91,12 +91,12 @@ export class LocalCharacteristic<Value = Buffer> extends LocalAttribute<Value, L
   }
 
   /** The clients that are subscribed, in the order they connected. */
-  get subscribers(): LinkedPeer[] {
+  get subscribers(): Peer[] {
     return this.#server.subscribers(this.#attribute, Send.either).map(({ connection }) => connection.peer);
   }
 
   /** What one client has subscribed to. */
-  subscriptionState(peer: LinkedPeer): LocalSubscriptionState {
+  subscriptionState(peer: Peer): LocalSubscriptionState {
     aPeer(peer, "The peer");
     return stateOf(this.#server.links(peer)[0]?.subscriptions.of(this.#attribute) ?? 0);
   }
@@ -111,7 +111,7 @@ export class LocalCharacteristic<Value = Buffer> extends LocalAttribute<Value, L
   }
 
   /** Resolves with a subscribed client, at once if there is one. It has no default timeout. */
-  waitForSubscription(options: LocalPeerOptions = {}): Waitable<LinkedPeer> {
+  waitForSubscription(options: LocalPeerOptions = {}): Waitable<Peer> {
     const { runtime, waits } = this.#server;
     const attribute = this.#attribute;
     const attempt = `wait for a subscription to ${attribute.spec.label}`;
@@ -120,7 +120,7 @@ export class LocalCharacteristic<Value = Buffer> extends LocalAttribute<Value, L
       this.#checkOffers(Send.either);
       const [link] = this.#server.subscribers(attribute, Send.either, options.peer);
       if (link) return link.connection.peer;
-      return waits().until<LinkedPeer>((resolve, reject) => {
+      return waits().until<Peer>((resolve, reject) => {
         operation.onAbort(reject);
         return attribute.onSubscription.listen(({ peer, bits }) => {
           if (bits !== 0 && peer === (options.peer ?? peer)) resolve(peer);

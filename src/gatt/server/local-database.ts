@@ -151,6 +151,11 @@ export class LocalDatabase {
   }
 
   /** @internal */
+  toJSON(): object {
+    return { services: this.services };
+  }
+
+  /** @internal */
   [inspect.custom](): string {
     const services = this.#services.flatMap((service) => inspect(service).split("\n"));
     return [`LocalDatabase <services: ${this.#services.length}>`, ...services].join("\n  ");

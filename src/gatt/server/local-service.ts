@@ -120,6 +120,11 @@ export class LocalService {
   }
 
   /** @internal */
+  toJSON(): object {
+    return { uuid: this.uuid, type: this.type, startHandle: this.startHandle, characteristics: this.characteristics };
+  }
+
+  /** @internal */
   [inspect.custom](): string {
     const head = `LocalService <${describeUuid(this.uuid)}, ${this.type}, handle ${this.startHandle}>`;
     const lines = this.#included.map(({ uuid }) => `includes ${describeUuid(uuid)}`);

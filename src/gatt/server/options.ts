@@ -2,7 +2,7 @@ import type { SecurityLevel } from "../../bluetooth/terms.js";
 import type { UuidLike } from "../../bluetooth/uuid.js";
 import type { PresentationFormatInput } from "../../bluetooth/values/presentation-format.js";
 import type { ValueCodec } from "../../bluetooth/values/value-codec.js";
-import type { LinkedPeer } from "../../connection/peer-type.js";
+import type { LinkedPeer as Peer } from "../../connection/peer-type.js";
 import type { BytesLike } from "../../support/bytes.js";
 
 /** The values of an attribute whose codec has this type: a `Buffer` if it has no codec. */
@@ -14,13 +14,13 @@ export type LocalValueInput<Value> = [Value] extends [Buffer] ? BytesLike : Valu
 /** A client is reading. */
 export interface LocalReadArgs {
   /** Who reads. */
-  peer: LinkedPeer;
+  peer: Peer;
 }
 
 /** A client has written, or is asking to. */
 export interface LocalWriteArgs<Value = Buffer> {
   /** Who writes. */
-  peer: LinkedPeer;
+  peer: Peer;
   /** What was written. A long write arrives whole. */
   value: Value;
   /** False for a write without response, whose client cannot be told of a refusal. */
@@ -33,7 +33,7 @@ export type LocalSubscriptionState = "notSubscribed" | "notify" | "indicate" | "
 /** A client has subscribed, unsubscribed or left. */
 export interface LocalSubscriptionArgs {
   /** The client. */
-  peer: LinkedPeer;
+  peer: Peer;
   /** What it gets from now on. */
   subscriptionState: LocalSubscriptionState;
   /** Whether that is anything. */
@@ -109,7 +109,10 @@ export interface LocalCharacteristicOptions<Coded = unknown> extends LocalAttrib
   /** How to show the value. */
   presentationFormat?: PresentationFormatInput;
   /** For a value of several fields: for each, an earlier characteristic whose `presentationFormat` describes it. */
-  aggregateFormat?: readonly { readonly handle: number }[];
+  aggregateFormat?: readonly {
+    /** The handle of that characteristic's value. */
+    readonly handle: number;
+  }[];
   /** Further descriptors. */
   descriptors?: readonly LocalDescriptorDeclaration[];
 }
@@ -122,5 +125,5 @@ export type LocalProperties = Readonly<
 /** Narrows an operation to one client. */
 export interface LocalPeerOptions {
   /** Default: every client that has subscribed. */
-  peer?: LinkedPeer;
+  peer?: Peer;
 }

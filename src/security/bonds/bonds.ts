@@ -37,7 +37,12 @@ export interface BondImport {
   /** Now stored, each under its `ownAddress`. */
   readonly imported: Bond[];
   /** Left out: we have a bond with that peer already, or the record has no usable address or key. */
-  readonly skipped: { bond: Bond; reason: "alreadyBonded" | "noAddress" | "noKey" }[];
+  readonly skipped: {
+    /** What the file says of it. */
+    bond: Bond;
+    /** Why it was left out. */
+    reason: "alreadyBonded" | "noAddress" | "noKey";
+  }[];
 }
 
 /** The bonds of the device's present identity address. */
@@ -86,6 +91,11 @@ export class Bonds {
       for (const [address, found] of byAddress) await this.#importFor(address, found, irks.get(address), outcome);
       return outcome;
     });
+  }
+
+  /** @internal */
+  toJSON(): Bond[] | undefined {
+    return this.#shelf.isLoaded ? this.list() : undefined;
   }
 
   /** @internal */

@@ -32,7 +32,14 @@ export interface StoredBond {
   /** The key that resolves the peer's private addresses: 16 bytes of hex, least significant first. */
   irk?: string;
   /** The peer's subscriptions on our server, in hex, and which table they belong to. */
-  gatt?: { tableHash: string; systemAttributes: string; userAttributes: string };
+  gatt?: {
+    /** Identifies the layout of our database when they were saved. */
+    tableHash: string;
+    /** The subscriptions to the SoftDevice's own services. */
+    systemAttributes: string;
+    /** The subscriptions to the services that were added. */
+    userAttributes: string;
+  };
 }
 
 /** All that is stored for one identity address of ours. It is plain JSON. */

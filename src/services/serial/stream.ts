@@ -73,6 +73,11 @@ export class SerialStream extends Duplex {
   }
 
   /** @internal */
+  toJSON(): object {
+    return { connected: this.connected, peer: this.peer };
+  }
+
+  /** @internal */
   [inspect.custom](): string {
     const state = this.connected ? "connected" : this.#lifetime.hasEnded() ? "ended" : "waiting for a link";
     return `SerialStream <${this.peer.toString()}, ${state}>`;

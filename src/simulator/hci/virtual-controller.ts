@@ -52,6 +52,7 @@ export class VirtualController {
     return this.#hardware.antenna.rssi;
   }
 
+  /** From -127 to 20. */
   set rssi(dbm: number) {
     OPTION_CHECKS.rssi(dbm, "rssi");
     this.#hardware.antenna.rssi = dbm;
@@ -62,6 +63,7 @@ export class VirtualController {
     return this.#hardware.antenna.inRange;
   }
 
+  /** Takes effect from the next packet. */
   set inRange(inRange: boolean) {
     OPTION_CHECKS.inRange(inRange, "inRange");
     this.#hardware.antenna.inRange = inRange;

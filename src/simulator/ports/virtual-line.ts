@@ -22,6 +22,7 @@ export class VirtualLine {
     return this.#wire.spoilers.toHost.lossRate;
   }
 
+  /** From 0 to 1. */
   set lossRate(rate: number) {
     between(0, 1)(rate, "lossRate");
     this.#wire.spoilers.toHost.lossRate = this.#wire.spoilers.toDongle.lossRate = rate;
@@ -32,6 +33,7 @@ export class VirtualLine {
     return this.#wire.muted;
   }
 
+  /** Takes effect from the next frame. */
   set muted(muted: boolean) {
     boolean(muted, "muted");
     this.#wire.muted = muted;
