@@ -54,7 +54,8 @@ export function encodeEvent<Name extends EventName>(name: Name, fields: FieldsOf
   if (subevent !== undefined) u8.write(writer, subevent);
   layout.write(writer, fields);
   if (tail) writer.bytes(tail);
-  return Buffer.concat([Buffer.of(PacketType.event, code, writer.offset), writer.finish()]);
+  const parameters = writer.finish();
+  return Buffer.concat([Buffer.of(PacketType.event, code, parameters.length), parameters]);
 }
 
 /** Eight bytes, least significant first. */
