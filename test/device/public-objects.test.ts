@@ -35,8 +35,8 @@ scenario("a timed scan stops at the end of its block, and its result logs as a l
   await peripheral.advertiser.start({ advertiseData: new AdvertisingData({ flags: 6, localName: "Lamp" }) });
   const scan = central.scanner.startScan({ durationMs: 60_000, filters: [{ name: "Lamp" }] });
   {
-    await using _ = scan;
-    await central.scanner.onScanReceived.next(({ deviceName }) => deviceName === "Lamp");
+    await using running = scan;
+    await running[Symbol.asyncIterator]().next();
   }
 
   expect(central.scanner.isScanning).toBe(false);
