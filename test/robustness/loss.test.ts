@@ -150,7 +150,7 @@ describe.each(KINDS)("API $api on $build", (kind) => {
       if (device.state !== "lost") return;
       device.getTemperature().then(
         () => meanwhile.add("admitted"),
-        (error: DongleLostError) => meanwhile.add(error.code),
+        (error: unknown) => meanwhile.add(error instanceof DongleLostError ? error.code : error),
       );
       if (++commands !== fatal) return;
       dongle.overrideNext(name, "silence");
@@ -242,4 +242,13 @@ describe("a command that crosses the end of its link", () => {
     dongle.sendEvent({ kind: "event", name: "gattcReadRsp", fields });
     expect(String(await reading)).toBe("nRF5x");
   });
+});
+
+test("API 6 advertising stays on the air when the firmware hands its live buffer out again", async () => {
+  await using room = await bench({ api: 6 });
+  await furnish(room.device);
+  const INVALID_STATE = 0x08;
+  room.dongle.overrideNext("gapAdvSetConfigure", INVALID_STATE);
+  await room.device.advertiser.setAdvertiseData(new AdvertisingData({ localName: "new" }));
+  expect(String((await room.other.scanner.find({ name: "new" })).peerAddress)).toBe(ADDRESS);
 });

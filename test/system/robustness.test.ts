@@ -155,7 +155,7 @@ describe.runIf(process.platform === "linux")("on real ports", () => {
 
     await Promise.all([device.onStateChange.next(), tcp.close()]);
     let turns = 0;
-    const hook = createHook({ before: () => void turns++ }).enable();
+    const hook = createHook({ before: () => (turns += 1) }).enable();
     await sleep(500);
     hook.disable();
     expect(turns).toBeLessThan(1000);

@@ -52,7 +52,7 @@ export class Api6Radio extends Radio {
   }
 
   setPayloads(payloads: Payloads): Promise<void> {
-    return this.#buffers.run(() => (this.advertising ? this.#configure(payloads, null) : undefined));
+    return this.#buffers.run(() => (this.advertising ? this.#replacePayloads(payloads) : undefined));
   }
 
   setScan(request: ScanRequest | undefined): Promise<void> {
@@ -93,7 +93,7 @@ export class Api6Radio extends Radio {
   }
 
   protected sendAdvertisingStop(): Promise<{ result: number }> {
-    return this.softDevice.request("gapAdvStop", { advHandle: this.#advHandle });
+    return this.#buffers.run(() => this.softDevice.request("gapAdvStop", { advHandle: this.#advHandle }));
   }
 
   protected async sendConnect(address: Address, scan: ScanRequest, connParams: WireConnParams): Promise<void> {
@@ -166,8 +166,22 @@ export class Api6Radio extends Radio {
     this.#scanBufferAtRisk = true;
     return this.#buffers.run(async () => {
       // A start that is on its way counts too, and the SoftDevice takes new data whether it advertises or not.
-      if (this.#payloads) await this.#configure(this.#payloads, null);
+      if (this.#payloads) await this.#replacePayloads(this.#payloads);
     });
+  }
+
+  /** The firmware may hand out a freed buffer that is still on the air, which the SoftDevice takes only when stopped. */
+  async #replacePayloads(payloads: Payloads): Promise<void> {
+    try {
+      return await this.#configure(payloads, null);
+    } catch (error) {
+      if (!isResult(error, "INVALID_STATE")) throw error;
+    }
+    const advHandle = this.#advHandle;
+    const wasOnAir = this.stopped("gapAdvStop", await this.softDevice.request("gapAdvStop", { advHandle }));
+    this.#scanBufferAtRisk = true;
+    await this.#configure(payloads, null);
+    if (wasOnAir) await this.softDevice.call("gapAdvStart", { advHandle, connCfgTag });
   }
 }
 
