@@ -1,5 +1,5 @@
 export type { AdvertisingMode } from "../softdevice/radio/types.js";
-export { Advertiser, type AdvertiserEvents, type ScanRequestEvent } from "./advertising/advertiser.js";
+export { Advertiser, type AdvertiserEvents, type ScanRequestArgs } from "./advertising/advertiser.js";
 export type { AdvertiseOptions, AdvertisingParameters } from "./advertising/options.js";
 export type { ConnectTarget } from "./connecting/locator.js";
 export type { ChannelEnergy, ChannelSurveyOptions } from "./scanning/channel-survey.js";

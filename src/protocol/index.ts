@@ -1,4 +1,3 @@
-export { decodeH5, encodeH5, type H5Fault, type H5Packet } from "./h5.js";
 export type {
   CommandMessage,
   EventMessage,
@@ -11,4 +10,3 @@ export type {
 export type { ApiVersion } from "./messages/declare.js";
 export { protocol, type Protocol } from "./protocol.js";
 export { resultName, type ResultName } from "./results.js";
-export { SlipDecoder, slipEncode } from "./slip.js";

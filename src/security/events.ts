@@ -15,7 +15,7 @@ export interface PairingResult {
 }
 
 /** Pairing or encryption has ended, whichever side began it. */
-export interface PairingCompleteEventArgs extends PairingResult {
+export interface PairingCompleteArgs extends PairingResult {
   /** `"failed"` stands for an `error` that is neither a `PairingError` nor the end of the link. */
   status: "success" | PairingFailureReason | "disconnected" | "failed";
   /** What `pair()` rejects with, unless it succeeded. */
@@ -23,7 +23,7 @@ export interface PairingCompleteEventArgs extends PairingResult {
 }
 
 /** The link's level has changed. */
-export interface SecurityLevelChangedEventArgs {
+export interface SecurityLevelChangedArgs {
   /** The new level. */
   securityLevel: SecurityLevel;
 }
@@ -35,13 +35,13 @@ export type Keypress = "started" | "digitEntered" | "digitErased" | "cleared" | 
 export const KEYPRESSES: readonly Keypress[] = ["started", "digitEntered", "digitErased", "cleared", "completed"];
 
 /** The peer's user is typing the passkey. */
-export interface KeypressEventArgs {
+export interface KeypressArgs {
   /** What they did. */
   keypress: Keypress;
 }
 
 /** A number to show: for the peer's user to type, or to compare with the one that the peer shows. */
-export interface PasskeyDisplayEventArgs {
+export interface PasskeyDisplayArgs {
   /** Six digits. */
   passkey: string;
   /** True for a numeric comparison, which waits for `matchConfirm`. */
@@ -51,7 +51,7 @@ export interface PasskeyDisplayEventArgs {
 }
 
 /** Pairing waits for a passkey, or for the key of legacy out-of-band pairing. */
-export interface PasskeyEntryEventArgs {
+export interface PasskeyEntryArgs {
   /** Which of the two. */
   keyType: "passkey" | "outOfBand";
   /** Gives six digits, or 16 bytes with the least significant first. Nothing cancels. The first answer counts. */
@@ -61,7 +61,7 @@ export interface PasskeyEntryEventArgs {
 }
 
 /** A peripheral asks for security. The first answer counts. */
-export interface PeripheralSecurityRequestEventArgs {
+export interface PeripheralSecurityRequestArgs {
   /** Whether it wants to bond. */
   bond: boolean;
   /** Whether it wants protection from a man in the middle. */
@@ -81,7 +81,7 @@ export interface PeripheralSecurityRequestEventArgs {
 }
 
 /** We refused a peer's request. */
-export interface PairingRejectedEventArgs {
+export interface PairingRejectedArgs {
   /** Which policy did, or that a handler did. */
   reason: PairingRejectedReason;
 }
@@ -89,21 +89,21 @@ export interface PairingRejectedEventArgs {
 /** The events that ask a question. The device raises them for peers that have no handler of their own. */
 export interface SecurityPromptEvents {
   /** See `onPasskeyDisplayRequired`. */
-  passkeyDisplayRequired: PasskeyDisplayEventArgs;
+  passkeyDisplayRequired: PasskeyDisplayArgs;
   /** See `onPasskeyRequired`. */
-  passkeyRequired: PasskeyEntryEventArgs;
+  passkeyRequired: PasskeyEntryArgs;
   /** See `onPeripheralSecurityRequest`. */
-  peripheralSecurityRequest: PeripheralSecurityRequestEventArgs;
+  peripheralSecurityRequest: PeripheralSecurityRequestArgs;
 }
 
 /** The events of a `SecurityManager`, by the names that `on` takes. */
 export interface SecurityEvents extends SecurityPromptEvents {
   /** See `onPairingComplete`. */
-  pairingComplete: PairingCompleteEventArgs;
+  pairingComplete: PairingCompleteArgs;
   /** See `onSecurityLevelChanged`. */
-  securityLevelChanged: SecurityLevelChangedEventArgs;
+  securityLevelChanged: SecurityLevelChangedArgs;
   /** See `onPairingRequestRejected`. */
-  pairingRequestRejected: PairingRejectedEventArgs;
+  pairingRequestRejected: PairingRejectedArgs;
   /** See `onKeypress`. */
-  keypress: KeypressEventArgs;
+  keypress: KeypressArgs;
 }

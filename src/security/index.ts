@@ -3,15 +3,15 @@ export type { StoredBond, StoredIdentity, StoredKey } from "./bonds/record.js";
 export type { BondsOption, BondStore } from "./bonds/store.js";
 export type {
   Keypress,
-  KeypressEventArgs,
-  PairingCompleteEventArgs,
-  PairingRejectedEventArgs,
+  KeypressArgs,
+  PairingCompleteArgs,
+  PairingRejectedArgs,
   PairingResult,
-  PasskeyDisplayEventArgs,
-  PasskeyEntryEventArgs,
-  PeripheralSecurityRequestEventArgs,
+  PasskeyDisplayArgs,
+  PasskeyEntryArgs,
+  PeripheralSecurityRequestArgs,
   SecurityEvents,
-  SecurityLevelChangedEventArgs,
+  SecurityLevelChangedArgs,
   SecurityProcess,
   SecurityPromptEvents,
 } from "./events.js";

@@ -5,7 +5,7 @@ import { hasCode, toError } from "../support/errors.js";
 import type { Operation } from "../support/operation.js";
 import type { StoredBond } from "./bonds/record.js";
 import type { LinkContext } from "./context.js";
-import { KEYPRESSES, type PairingCompleteEventArgs, type PairingResult } from "./events.js";
+import { KEYPRESSES, type PairingCompleteArgs, type PairingResult } from "./events.js";
 import { centralKey, keyToWire, requestedBond } from "./keys.js";
 import { PairingError } from "./pairing-error.js";
 import { Pairing } from "./pairing.js";
@@ -256,7 +256,7 @@ export class SecureLink {
   }
 }
 
-function statusOf(error: Error | undefined): PairingCompleteEventArgs["status"] {
+function statusOf(error: Error | undefined): PairingCompleteArgs["status"] {
   if (!error) return "success";
   if (error instanceof PairingError) return error.reason;
   return hasCode(error, "DISCONNECTED", "DONGLE_LOST", "CLOSED") ? "disconnected" : "failed";

@@ -6,6 +6,7 @@ import type { CommandMessage, Message } from "../protocol/message.js";
 import { api5 } from "../protocol/messages/api5.js";
 import { api6 } from "../protocol/messages/api6.js";
 import { messageCodec } from "../protocol/protocol.js";
+import { toSubscription, type EventSubscription } from "../support/ble-event.js";
 import * as check from "../support/checks.js";
 import type { Clock } from "../support/clock.js";
 import { BleError, invalidArgument } from "../support/errors.js";
@@ -205,10 +206,10 @@ export class VirtualDongle implements PortSource {
     firmware.sendEvent(Buffer.from(packet));
   }
 
-  /** Calls `listener` with each command that the firmware decodes, before it runs. Returns a function that stops this. */
-  onCommand(listener: (command: CommandMessage) => void): () => void {
+  /** Calls `listener` with each command that the firmware decodes, before it runs. */
+  onCommand(listener: (command: CommandMessage) => void): EventSubscription {
     check.callback(listener, "The listener");
-    return this.#probe.onCommand.listen(listener);
+    return toSubscription(this.#probe.onCommand.listen(listener));
   }
 
   /** Answers the next command of this name with a result code alone, or not at all, instead of running it. */

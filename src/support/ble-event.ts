@@ -16,6 +16,10 @@ export interface EventSubscription extends Disposable {
   dispose(): void;
 }
 
+export function toSubscription(dispose: () => void): EventSubscription {
+  return { dispose, [Symbol.dispose]: dispose };
+}
+
 /** @internal */
 export interface EventSetup {
   runtime: Runtime;
@@ -44,8 +48,7 @@ export class BleEvent<Sender, Args> implements AsyncIterable<Args> {
     callback(handler, "The handler");
     const { emitter, name } = this.#setup;
     if (!emitter.listeners(name).includes(handler)) emitter.on(name, handler);
-    const dispose = (): void => this.deregister(handler);
-    return { dispose, [Symbol.dispose]: dispose };
+    return toSubscription(() => this.deregister(handler));
   }
 
   /** Removes a handler. Harmless if it is not registered. */

@@ -1,7 +1,8 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { BleDevice, type BleDeviceOptions } from "nrf-ble";
-import { decodeH5, protocol } from "nrf-ble/protocol";
+import { protocol } from "nrf-ble/protocol";
+import { decodeH5 } from "../../src/protocol/h5.js";
 import { VirtualClock, VirtualRadio } from "nrf-ble/simulator";
 import { openRig } from "nrf-ble/testing";
 import { test as withRig } from "nrf-ble/testing/vitest";

@@ -1,6 +1,8 @@
 import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { BleDevice, type SecurityParams } from "nrf-ble";
-import { decodeH5, encodeH5, protocol, slipEncode } from "nrf-ble/protocol";
+import { protocol } from "nrf-ble/protocol";
+import { decodeH5, encodeH5 } from "../../src/protocol/h5.js";
+import { slipEncode } from "../../src/protocol/slip.js";
 import { VirtualClock, VirtualRadio } from "nrf-ble/simulator";
 import { connectPair } from "nrf-ble/testing";
 import { describe, expect, test } from "vitest";

@@ -356,9 +356,9 @@ describeOnEachApi("security and GATT", (apis) => {
     // The event of a write that the stack took before the record was set, and so has forgotten.
     const dongle = link.rig.dongles[1];
     const write = { handle: level.cccdHandle!, uuid: { uuid: 0x2902, type: 1 }, op: 1, authRequired: 0, offset: 0 };
-    const stop = dongle.onCommand(({ name, fields }) => {
+    const subscription = dongle.onCommand(({ name, fields }) => {
       if (name !== "gattsSysAttrSet" || !fields.sysAttrData) return;
-      stop();
+      subscription.dispose();
       const { connHandle } = fields;
       dongle.sendEvent({ kind: "event", name: "gattsWrite", fields: { connHandle, ...write, data: Buffer.of(1, 0) } });
     });

@@ -110,7 +110,7 @@ describe("heart rate", () => {
     const resets = record(pair.local.onResetEnergyExpended);
     await expect(client.service.getCharacteristic("2a39").write([2])).rejects.toMatchObject({ statusCode: 0x80 });
     await client.resetEnergyExpended();
-    expect(resets.events).toEqual([pair.client]);
+    expect(resets.events).toEqual([{ peer: pair.client }]);
     expect(await client.readBodySensorLocation()).toBe("wrist");
   });
 

@@ -1,5 +1,7 @@
 import type { Duplex } from "node:stream";
-import { decodeH5, encodeH5, protocol, SlipDecoder, slipEncode, type Message } from "nrf-ble/protocol";
+import { protocol, type Message } from "nrf-ble/protocol";
+import { decodeH5, encodeH5 } from "../../src/protocol/h5.js";
+import { SlipDecoder, slipEncode } from "../../src/protocol/slip.js";
 import { VirtualClock, VirtualRadio, type VirtualDongle, type VirtualDongleOptions } from "nrf-ble/simulator";
 
 /** Whole frames, as Nordic's host library writes them. */

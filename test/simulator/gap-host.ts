@@ -1,5 +1,7 @@
 import type { Duplex } from "node:stream";
-import { decodeH5, protocol, SlipDecoder, type Message } from "nrf-ble/protocol";
+import { protocol, type Message } from "nrf-ble/protocol";
+import { decodeH5 } from "../../src/protocol/h5.js";
+import { SlipDecoder } from "../../src/protocol/slip.js";
 import { VirtualClock, VirtualRadio, type VirtualDongle, type VirtualDongleOptions } from "nrf-ble/simulator";
 import { expect } from "vitest";
 import { ack, HANDSHAKE, hex, rpc, unhex } from "./firmware-host.js";

@@ -1,7 +1,7 @@
 import { AdvertisingData } from "../../bluetooth/advertising/advertising-data.js";
 import { decodeH5, H5Type, LinkControl, type H5Packet } from "../../protocol/h5.js";
-import { protocol, resultName, SlipDecoder, type ApiVersion } from "../../protocol/index.js";
-import { SLIP_END } from "../../protocol/slip.js";
+import { protocol, resultName, type ApiVersion } from "../../protocol/index.js";
+import { SLIP_END, SlipDecoder } from "../../protocol/slip.js";
 import { sameBytes, toHex } from "../../support/bytes.js";
 import { hasCode } from "../../support/errors.js";
 import { inWords } from "../../support/text.js";

@@ -14,7 +14,7 @@ import type { AdvertiseOptions, AdvertisingParameters } from "./options.js";
 import { payloadsOf } from "./payloads.js";
 
 /** A scanner asked for our scan response. */
-export interface ScanRequestEvent {
+export interface ScanRequestArgs {
   /** The scanner's address. */
   readonly peerAddress: Address;
   /** The request's signal strength, in dBm. */
@@ -26,7 +26,7 @@ export interface AdvertiserEvents {
   /** See {@link Advertiser.onAdvertisingTimeout}. */
   advertisingTimeout: undefined;
   /** See {@link Advertiser.onScanRequest}. */
-  scanRequest: ScanRequestEvent;
+  scanRequest: ScanRequestArgs;
 }
 
 /** Makes the dongle visible to scanners, and lets clients connect. Its calls take effect in the order made. */
@@ -34,7 +34,7 @@ export class Advertiser extends EventOwner<AdvertiserEvents> {
   /** Advertising reached the end of its duration without a connection. Raised before any automatic restart. */
   readonly onAdvertisingTimeout: BleEvent<Advertiser, undefined>;
   /** A scanner asked for the scan response. Register before `start`, or pass it `reportScanRequests`. */
-  readonly onScanRequest: BleEvent<Advertiser, ScanRequestEvent>;
+  readonly onScanRequest: BleEvent<Advertiser, ScanRequestArgs>;
   /** The shortest interval that `start` takes. */
   readonly minIntervalMs: number = MIN_ADVERTISING_INTERVAL_MS;
   /** The longest interval that `start` takes. */

@@ -20,7 +20,10 @@ export interface HeartRateOptions extends ServiceOptions {
 /** A heart-rate server's events, by the names that `on` takes. */
 export interface HeartRateServerEvents {
   /** See `onResetEnergyExpended`. */
-  resetEnergyExpended: Peer;
+  resetEnergyExpended: {
+    /** The client that asked. */
+    peer: Peer;
+  };
 }
 
 /** The service's own ATT error. */
@@ -37,8 +40,8 @@ function refuseUnknown({ value }: { value: Buffer }): void {
 export class HeartRateServer extends ServiceServer<HeartRateServerEvents> {
   /** The service's UUID. */
   static readonly uuid: string = HeartRateUuid.service;
-  /** This client wants the energy to be counted from 0 again. */
-  readonly onResetEnergyExpended: BleEvent<HeartRateServer, Peer>;
+  /** A client wants the energy to be counted from 0 again. */
+  readonly onResetEnergyExpended: BleEvent<HeartRateServer, HeartRateServerEvents["resetEnergyExpended"]>;
   readonly #runtime: Runtime;
   readonly #measurement: LocalCharacteristic;
 
@@ -49,7 +52,7 @@ export class HeartRateServer extends ServiceServer<HeartRateServerEvents> {
     this.#measurement = service.getCharacteristic(HeartRateUuid.measurement);
     this.onResetEnergyExpended = events.event("resetEnergyExpended");
     service.findCharacteristic(HeartRateUuid.controlPoint)?.on("write", ({ peer }) => {
-      events.emit("resetEnergyExpended", this, peer);
+      events.emit("resetEnergyExpended", this, { peer });
     });
   }
 

@@ -1,4 +1,5 @@
 import { inspect } from "node:util";
+import { toSubscription, type EventSubscription } from "../../support/ble-event.js";
 import * as check from "../../support/checks.js";
 import { Signal } from "../../support/signal.js";
 import type { Result } from "./results.js";
@@ -58,10 +59,10 @@ export class VirtualBootloader {
     return this.#isRunning();
   }
 
-  /** Calls `listener` before each request runs, so it may unplug the dongle. Returns a function that stops this. */
-  onRequest(listener: (request: BootloaderRequest) => void): () => void {
+  /** Calls `listener` before each request runs, so it may unplug the dongle. */
+  onRequest(listener: (request: BootloaderRequest) => void): EventSubscription {
     check.callback(listener, "The listener");
-    return this.#faults.onRequest.listen(listener);
+    return toSubscription(this.#faults.onRequest.listen(listener));
   }
 
   /** Flips a bit in each of the next `count` writes, which the host sees as a CRC mismatch. */

@@ -37,10 +37,10 @@ export const faults: Actions = {
     ({ world, station: { dongle } }) => {
       let commands = world.between(1, 40);
       dongle.reboot();
-      const stop = dongle.onCommand(() => {
+      const subscription = dongle.onCommand(() => {
         if (--commands === 0) world.clock.after(0, () => dongle.reboot());
       });
-      world.clock.after(LONGEST_FAULT_MS, stop);
+      world.clock.after(LONGEST_FAULT_MS, () => subscription.dispose());
     },
   ],
   unplug: [
