@@ -67,6 +67,9 @@ export class RssiControl {
   async #stop(): Promise<void> {
     if (this.#state === "off") return;
     this.#state = "off";
-    await this.#connection.call("gapRssiStop", {});
+    const { result } = await this.#connection.request("gapRssiStop", {});
+    // INVALID_STATE: the handle already belongs to the next link, and this one's disconnection is on its way.
+    if (result === Result.SUCCESS || result === Result.INVALID_STATE) return;
+    throw new SoftDeviceError(this.#connection.softDevice.api, "gapRssiStop", result);
   }
 }

@@ -157,8 +157,14 @@ export class Notifier {
       return true;
     }
     // Responses overtake events. The one that explains these is on its way: the client has unsubscribed, has begun an
-    // MTU exchange or is leaving, or ATT has timed out.
-    const passing: number[] = [Result.INVALID_STATE, Result.BUSY, Result.RESOURCES, Result.TIMEOUT];
+    // MTU exchange or is leaving, ATT has timed out, or the handle already belongs to the next link.
+    const passing: number[] = [
+      Result.INVALID_STATE,
+      Result.BUSY,
+      Result.RESOURCES,
+      Result.TIMEOUT,
+      Result.SYS_ATTR_MISSING,
+    ];
     if (!passing.includes(result) || ++item.retries > MAX_RETRIES) {
       throw new SoftDeviceError(softDevice.api, "attribute" in message ? "gattsHvx" : "gattsServiceChanged", result);
     }

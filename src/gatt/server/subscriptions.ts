@@ -111,7 +111,8 @@ export class Subscriptions {
         await connection.call("gattsSysAttrSet", { len: after.length, sysAttrData: after, flags: Scope.user });
         return true;
       } catch (cause) {
-        if (isResult(cause, "INVALID_STATE")) return false;
+        // NOT_FOUND: the link is older than every CCCD of ours.
+        if (isResult(cause, "INVALID_STATE", "NOT_FOUND")) return false;
         if (!isResult(cause, "DATA_SIZE")) throw cause;
         this.#rewritten = false;
         const message = `Cannot restore the subscriptions of ${String(connection.peerAddress)}: the table is too large.`;
