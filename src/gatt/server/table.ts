@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import type { Uuid } from "../../bluetooth/uuid.js";
 import type { Host } from "../../connection/host.js";
 import { Limit } from "../../softdevice/limits.js";
@@ -141,6 +140,8 @@ export class Table {
   /** Bonds keep these hashes, so a change in what goes in makes each bonded client discover once more. */
   #extendHash(facts: unknown[]): void {
     this.#earlierHashes.add(this.#hash);
+    // Loaded only now, to keep importing the package quick.
+    const { createHash } = process.getBuiltinModule("node:crypto");
     this.#hash = createHash("sha256").update(this.#hash).update(JSON.stringify(facts)).digest("hex").slice(0, 32);
   }
 }
