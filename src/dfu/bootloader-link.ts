@@ -23,7 +23,7 @@ const RESPONSE_MS = 10_000;
 const PING_MS = 500;
 const PINGS = 3;
 
-export const RUN_AGAIN = "Plug the dongle in again and repeat the command: an interrupted update does it no harm.";
+const RUN_AGAIN = "Plug the dongle in again and repeat the command: an interrupted update does it no harm.";
 
 /** What one run of `flash` works with. */
 export interface FlashContext {

@@ -22,7 +22,7 @@ export class Reader {
 
   constructor(bytes: Uint8Array) {
     // A Buffer's `slice` does not copy.
-    this.#bytes = bytes instanceof Buffer ? new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length) : bytes;
+    this.#bytes = Buffer.isBuffer(bytes) ? new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length) : bytes;
   }
 
   get remaining(): number {

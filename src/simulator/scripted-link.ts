@@ -7,7 +7,13 @@ import * as check from "../support/checks.js";
 import { invalidArgument } from "../support/errors.js";
 import type { ConnectionEnd } from "./air/connection-end.js";
 import { LinkControl } from "./air/link-control.js";
-import { packetTimeUs, type ConnectionParameters, type DataLength, type L2capPacket } from "./air/link-pdus.js";
+import {
+  ANY_PHY,
+  packetTimeUs,
+  type ConnectionParameters,
+  type DataLength,
+  type L2capPacket,
+} from "./air/link-pdus.js";
 import { decodeSignalling, encodeSignalling, isValidRange } from "./air/signalling.js";
 import { chooseParameters, toWireAddress, toWireParameters } from "./softdevice/gap/wire.js";
 import { L2capChannel } from "./softdevice/stack.js";
@@ -30,7 +36,7 @@ export interface ScriptedLinkParameters {
   /** By default 30. */
   intervalMs?: number;
   /** By default 0. */
-  latency?: number;
+  peripheralLatency?: number;
   /** By default 4000. */
   supervisionTimeoutMs?: number;
 }
@@ -38,11 +44,10 @@ export interface ScriptedLinkParameters {
 /** @internal */
 export const PARAMETER_CHECKS: check.Checks<ScriptedLinkParameters> = {
   intervalMs: check.between(7.5, 4000),
-  latency: check.integer(0, 499),
+  peripheralLatency: check.integer(0, 499),
   supervisionTimeoutMs: check.between(100, 32_000),
 };
 
-const ANY_PHY = PhyBit["1M"] | PhyBit["2M"] | PhyBit.coded;
 /** Core specification, Vol 3, Part H, 3.3 and 3.5.5: the two openings, and "Pairing Failed: not supported". */
 const SMP_OPENINGS = [0x01, 0x0b];
 const refusePairing: PduScript = (pdu) => (SMP_OPENINGS.includes(pdu[0] ?? 0) ? [0x05, 0x05] : undefined);
@@ -173,7 +178,7 @@ export class ScriptedLink {
 
 /** @internal */
 export function toLinkParameters(options: ScriptedLinkParameters): ConnectionParameters {
-  const { intervalMs = 30, latency = 0, supervisionTimeoutMs = 4000 } = options;
+  const { intervalMs = 30, peripheralLatency: latency = 0, supervisionTimeoutMs = 4000 } = options;
   const parameters = {
     interval: Math.round(intervalMs / 1.25),
     latency,

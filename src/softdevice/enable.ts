@@ -1,10 +1,10 @@
+import { VALUE_IN_STACK } from "../protocol/codes.js";
 import type { CommandChannel } from "./command-channel.js";
 import { DEFAULT_NAME_LENGTH, type DeviceConfig } from "./config.js";
 import type { ArgsOf } from "./messages.js";
 import { callOn, LINK_CONFIG_TAG as connCfgTag } from "./softdevice.js";
 
 const EVENT_EXTENSION_OPTION = 0x02;
-const VALUE_IN_STACK = 1;
 
 /** In the order of the SDK's own nrf_sdh_ble.c. */
 function settings(api: number, config: DeviceConfig): ArgsOf<"cfgSet">[] {

@@ -18,7 +18,10 @@ async function pool(count: number) {
   const radio = new VirtualRadio();
   const served = await Promise.all(Array.from({ length: count }, () => radio.addDongle().listen()));
   const ports = served.map(({ port }) => port);
-  return { ports, [Symbol.asyncDispose]: async () => void (await Promise.all(served.map((port) => port.close()))) };
+  const close = async () => {
+    await Promise.all(served.map((port) => port.close()));
+  };
+  return { ports, [Symbol.asyncDispose]: close };
 }
 
 test("rigs take turns at a pool, and never hold the same dongle", async () => {

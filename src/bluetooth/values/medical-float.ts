@@ -50,6 +50,6 @@ function pack(mantissa: number, exponent: number, format: MedicalFloat): number 
 }
 
 /** The low `bits` of `value`, read as two's complement. */
-export function signExtend(value: number, bits: number): number {
+function signExtend(value: number, bits: number): number {
   return (value << (32 - bits)) >> (32 - bits);
 }

@@ -1,7 +1,8 @@
+import { TimeoutSource } from "../../protocol/codes.js";
 import type { CommandArgs } from "../../protocol/message.js";
 import { address, reportedAddress, type Addresses } from "./addresses.js";
 import { u16, u24, type HciWriter } from "./hci-writer.js";
-import { fragments, phyNumber, TIMED_OUT, TimeoutSource } from "./radio-terms.js";
+import { fragments, phyNumber, TIMED_OUT } from "./radio-terms.js";
 import type { Translator } from "./traffic.js";
 
 // Core specification, Vol 4, Part E, 7.8.5 to 7.8.9 and 7.8.53 to 7.8.56.

@@ -1,15 +1,12 @@
 import { pack, type AttPdu } from "../../bluetooth/att.js";
+import { HvxType, WriteOp } from "../../protocol/codes.js";
 import { readRequest, type Requests } from "./att-requests.js";
 import type { HciWriter } from "./hci-writer.js";
 import type { Links } from "./links.js";
 import type { Translator } from "./traffic.js";
 
-/** `BLE_GATT_OP_` and `BLE_GATT_HVX_` (ble_gatt.h). */
-const Op = { request: 1, prepare: 4, execute: 5 };
-const INDICATION = 2;
-
 export function handleValue(type: number, handle: number, value: Uint8Array): AttPdu {
-  return { name: type === INDICATION ? "indication" : "notification", handle, value };
+  return { name: type === HvxType.indication ? "indication" : "notification", handle, value };
 }
 
 /** Reads, writes, notifications and the MTU exchange, as a client. */
@@ -26,10 +23,10 @@ export function attClient(hci: HciWriter, requests: Requests, links: Links): Tra
         if (!writeParams) return;
         const { writeOp, flags, handle, offset } = writeParams;
         const value = writeParams.value ?? new Uint8Array(0);
-        if (writeOp === Op.request) requests.send(connHandle, { name: "writeRequest", handle, value });
-        else if (writeOp === Op.prepare)
+        if (writeOp === WriteOp.request) requests.send(connHandle, { name: "writeRequest", handle, value });
+        else if (writeOp === WriteOp.prepare)
           requests.send(connHandle, { name: "prepareWriteRequest", handle, offset, value });
-        else if (writeOp === Op.execute) requests.send(connHandle, { name: "executeWriteRequest", flags });
+        else if (writeOp === WriteOp.execute) requests.send(connHandle, { name: "executeWriteRequest", flags });
         else hci.att("sent", connHandle, { name: "writeCommand", handle, value });
       },
       gattcHvConfirm: ({ connHandle }) => void hci.att("sent", connHandle, { name: "confirmation" }),
@@ -53,8 +50,8 @@ export function attClient(hci: HciWriter, requests: Requests, links: Links): Tra
       gattcWriteRsp(event) {
         const { writeOp, handle, offset, data } = event;
         requests.receive(event, () => {
-          if (writeOp === Op.prepare) return { name: "prepareWriteResponse", handle, offset, value: data };
-          return { name: writeOp === Op.execute ? "executeWriteResponse" : "writeResponse" };
+          if (writeOp === WriteOp.prepare) return { name: "prepareWriteResponse", handle, offset, value: data };
+          return { name: writeOp === WriteOp.execute ? "executeWriteResponse" : "writeResponse" };
         });
       },
       gattcHvx: ({ connHandle, type, handle, data }) =>

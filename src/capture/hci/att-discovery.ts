@@ -1,10 +1,11 @@
 import { GattType, pack, type AttPdu } from "../../bluetooth/att.js";
+import { BLUETOOTH_UUID_TYPE } from "../../protocol/codes.js";
 import type { WireCharProps, WireUuid } from "../../protocol/messages/gatt-structs.js";
 import type { Outcome, Requests } from "./att-requests.js";
 import { join, u16 } from "./hci-writer.js";
 import type { Links } from "./links.js";
 import type { ArgsOf, Translator } from "./traffic.js";
-import { STANDARD, type Uuids } from "./uuids.js";
+import { type Uuids } from "./uuids.js";
 
 const HIDDEN = "The SoftDevice hid a 128-bit UUID here. It is filled in from a later answer, or else left as zeros.";
 
@@ -49,7 +50,7 @@ export function attDiscovery(requests: Requests, links: Links, uuids: Uuids): Tr
 
   function list(outcome: Outcome, entries: Entry[], build: typeof byType, source: "value" | "type"): void {
     // All the records of one response have the same length.
-    const short = entries.every(({ uuid }) => uuid.type === STANDARD);
+    const short = entries.every(({ uuid }) => uuid.type === BLUETOOTH_UUID_TYPE);
     const known = entries.map(({ uuid }) => (short ? u16(uuid.uuid) : uuids.long(uuid)));
     const pdu = (): AttPdu => {
       const records = join(entries.flatMap(({ head }, index) => [head, known[index] ?? new Uint8Array(16)]));
@@ -119,7 +120,7 @@ export function attDiscovery(requests: Requests, links: Links, uuids: Uuids): Tr
       },
       gattcRelDiscRsp(event) {
         // An include carries no 128-bit UUID.
-        const short = event.includes.every(({ includedSrvc }) => includedSrvc.uuid.type === STANDARD);
+        const short = event.includes.every(({ includedSrvc }) => includedSrvc.uuid.type === BLUETOOTH_UUID_TYPE);
         const records = event.includes.map(({ handle, includedSrvc: { handleRange, uuid } }) =>
           pack(handle, handleRange.startHandle, handleRange.endHandle, ...(short ? [uuid.uuid] : [])),
         );

@@ -1,9 +1,7 @@
 import { attOpcode, type AttName, type AttPdu } from "../../bluetooth/att.js";
+import { ATT_ERROR_BASE } from "../../protocol/codes.js";
 import type { Amend, HciWriter } from "./hci-writer.js";
 import type { Links } from "./links.js";
-
-/** A `BLE_GATT_STATUS_` from this up is an ATT error code plus this (ble_gatt.h). */
-const ATT_ERROR_BASE = 0x100;
 
 export interface Outcome {
   connHandle: number;

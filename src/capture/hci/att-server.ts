@@ -1,4 +1,5 @@
 import { pack, type AttPdu } from "../../bluetooth/att.js";
+import { ServerOp } from "../../protocol/codes.js";
 import type { WireAttrWrite } from "../../protocol/messages/gatt-structs.js";
 import { handleValue } from "./att-client.js";
 import { errorResponse, readRequest } from "./att-requests.js";
@@ -7,17 +8,16 @@ import type { Links } from "./links.js";
 import type { LocalTable } from "./local-table.js";
 import type { ArgsOf, Translator } from "./traffic.js";
 
-/** `BLE_GATTS_OP_` (ble_gatts.h). */
-const Op = { request: 1, prepare: 4, cancel: 5, execute: 6 };
 const INVALID_OFFSET = 0x107;
 const BY_THE_STACK = "The SoftDevice sent this by itself.";
 
 type Reply = NonNullable<ArgsOf<"gattsRwAuthorizeReply">["rwAuthorizeReplyParams"]>;
 
 function writeRequest({ op, handle, offset, data: value }: WireAttrWrite): AttPdu {
-  if (op === Op.prepare) return { name: "prepareWriteRequest", handle, offset, value };
-  if (op === Op.cancel || op === Op.execute) return { name: "executeWriteRequest", flags: Number(op === Op.execute) };
-  return { name: op === Op.request ? "writeRequest" : "writeCommand", handle, value };
+  if (op === ServerOp.prepare) return { name: "prepareWriteRequest", handle, offset, value };
+  if (op === ServerOp.cancel || op === ServerOp.execute)
+    return { name: "executeWriteRequest", flags: Number(op === ServerOp.execute) };
+  return { name: op === ServerOp.request ? "writeRequest" : "writeCommand", handle, value };
 }
 
 function writeResponse(request: AttPdu): AttPdu | undefined {

@@ -1,8 +1,9 @@
+import { TimeoutSource } from "../../protocol/codes.js";
 import type { WireConnParams } from "../../protocol/messages/gap-structs.js";
 import { address } from "./addresses.js";
 import { Channel, u16, type Direction, type HciWriter, type Part } from "./hci-writer.js";
 import { CENTRAL, type Links } from "./links.js";
-import { phyNumber, TimeoutSource } from "./radio-terms.js";
+import { phyNumber } from "./radio-terms.js";
 import type { Translator } from "./traffic.js";
 
 // Core specification, Vol 4, Part E, 7; and Vol 3, Part A, 4.20 and 4.21.

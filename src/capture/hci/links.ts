@@ -1,18 +1,19 @@
-const DEFAULT_MTU = 23;
+import { DEFAULT_ATT_MTU } from "../../bluetooth/terms.js";
+
 /** `BLE_GAP_ROLE_CENTRAL` (ble_gap.h). */
 export const CENTRAL = 2;
 
 /** What several subjects need to know of a connection. */
 export class LinkState {
   readonly central: boolean;
-  mtu = DEFAULT_MTU;
+  mtu = DEFAULT_ATT_MTU;
 
   constructor(central: boolean) {
     this.central = central;
   }
 
   agreeMtu(client: number, server: number): void {
-    this.mtu = Math.max(DEFAULT_MTU, Math.min(client, server));
+    this.mtu = Math.max(DEFAULT_ATT_MTU, Math.min(client, server));
   }
 }
 

@@ -3,9 +3,6 @@ export function phyNumber(phy: number): number {
   return { 0: 1, 1: 1, 2: 2, 4: 3 }[phy] ?? 0;
 }
 
-/** `BLE_GAP_TIMEOUT_SRC_` (ble_gap.h). The first exists only in API 5. */
-export const TimeoutSource = { advertising: 0, scan: 1, connect: 2, authPayload: 3 } as const;
-
 export const TIMED_OUT = "The SoftDevice did this by itself, when its timeout ran out.";
 
 /** Cuts advertising data between its structures where it can, since Wireshark decodes each piece by itself. */

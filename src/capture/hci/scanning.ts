@@ -1,8 +1,9 @@
+import { TimeoutSource } from "../../protocol/codes.js";
 import type { EventFields } from "../../protocol/message.js";
 import type { ApiVersion } from "../../protocol/messages/declare.js";
 import { address, reportedAddress, type Addresses } from "./addresses.js";
 import { u16, type HciWriter, type Part } from "./hci-writer.js";
-import { fragments, phyNumber, TIMED_OUT, TimeoutSource } from "./radio-terms.js";
+import { fragments, phyNumber, TIMED_OUT } from "./radio-terms.js";
 import type { ArgsOf, Translator } from "./traffic.js";
 
 // Core specification, Vol 4, Part E, 7.8.10 to 7.8.13, 7.8.64 to 7.8.66, and 7.7.65.

@@ -1,14 +1,13 @@
 import { pack } from "../../bluetooth/att.js";
+import { BLUETOOTH_UUID_TYPE } from "../../protocol/codes.js";
 import type { WireUuid } from "../../protocol/messages/gatt-structs.js";
 import { reversed } from "../../support/bytes.js";
 
-/** `BLE_UUID_TYPE_BLE` (ble_types.h). */
-export const STANDARD = 1;
 const BLUETOOTH_BASE = reversed(Buffer.from("0000000000001000800000805f9b34fb", "hex"));
 
 /** The UUIDs behind the SoftDevice's short forms, least significant byte first. */
 export class Uuids {
-  readonly #bases = new Map<number, Uint8Array>([[STANDARD, BLUETOOTH_BASE]]);
+  readonly #bases = new Map<number, Uint8Array>([[BLUETOOTH_UUID_TYPE, BLUETOOTH_BASE]]);
 
   addBase(type: number, base: Uint8Array): void {
     this.#bases.set(type, Uint8Array.from(base));
@@ -22,6 +21,6 @@ export class Uuids {
 
   /** As ATT carries it by itself. */
   shortest(uuid: WireUuid): Uint8Array {
-    return uuid.type === STANDARD ? pack(uuid.uuid) : (this.long(uuid) ?? new Uint8Array(16));
+    return uuid.type === BLUETOOTH_UUID_TYPE ? pack(uuid.uuid) : (this.long(uuid) ?? new Uint8Array(16));
   }
 }

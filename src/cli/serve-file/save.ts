@@ -1,4 +1,5 @@
 import { Document, isScalar, isSeq, visit } from "yaml";
+import { GattType } from "../../bluetooth/att.js";
 import { uuidName } from "../../bluetooth/names/uuid-names.js";
 import { codecs } from "../../bluetooth/values/codecs.js";
 import type { AdvertisingData, RemoteCharacteristic, RemoteDatabase, RemoteDescriptor } from "../../index.js";
@@ -116,7 +117,7 @@ function describeCharacteristic(characteristic: RemoteCharacteristic, refusals: 
   const offered: string[] = [...characteristic.properties];
   // Bit 0 of Characteristic Extended Properties: Core specification, Vol 3, Part G, 3.3.3.1.
   if ((characteristic.findDescriptor("2900")?.value?.[0] ?? 0) & 1) offered.push("reliableWrite");
-  const formats = characteristic.descriptors.filter(({ uuid }) => uuid.short === 0x2904);
+  const formats = characteristic.descriptors.filter(({ uuid }) => uuid.short === GattType.presentationFormat);
   const presentation = formats.length === 1 ? describePresentation(formats[0]?.value) : undefined;
   if (offered.includes("signedWrite"))
     note(`Left out, as it cannot be served: signedWrite on ${String(characteristic)}.`);

@@ -118,6 +118,5 @@ export const fileSchema = mapping({
 });
 
 export type DeviceSpec = v.InferOutput<typeof fileSchema>;
-export type ServiceSpec = v.InferOutput<typeof service>;
 export type CharacteristicSpec = v.InferOutput<typeof characteristic>;
 export type DescriptorSpec = v.InferOutput<typeof descriptor>;

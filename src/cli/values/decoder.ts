@@ -1,3 +1,4 @@
+import { GattType } from "../../bluetooth/att.js";
 import { decodeByFormat } from "../../bluetooth/values/decode-by-format.js";
 import { codecs } from "../../bluetooth/values/codecs.js";
 import type { PresentationFormat, RemoteCharacteristic, Uuid } from "../../index.js";
@@ -30,7 +31,7 @@ function byPresentationFormat(bytes: Buffer, format: PresentationFormat): Decode
 
 /** The characteristic's presentation format, if it has exactly one and that has been read. */
 export function presentationFormatIn({ descriptors }: RemoteCharacteristic): PresentationFormat | undefined {
-  const [only, another] = descriptors.filter(({ uuid }) => uuid.short === 0x2904);
+  const [only, another] = descriptors.filter(({ uuid }) => uuid.short === GattType.presentationFormat);
   return only?.value?.length === 7 && !another ? codecs.presentationFormat.decode(only.value) : undefined;
 }
 

@@ -1,6 +1,7 @@
 import type { GattStatus } from "../../bluetooth/att-status.js";
 import { GattError } from "../../bluetooth/gatt-error.js";
 import type { Connection, LinkArgs } from "../../connection/connection.js";
+import { ATT_ERROR_BASE } from "../../protocol/codes.js";
 import { Result } from "../../protocol/results.js";
 import type { FieldsOf } from "../../softdevice/messages.js";
 import { outputsOf } from "../../softdevice/softdevice.js";
@@ -25,8 +26,6 @@ const RESPONSES = {
 type Request = keyof typeof RESPONSES;
 type ResponseName<Name extends Request> = (typeof RESPONSES)[Name];
 
-/** The SoftDevice reports an ATT error as this plus its code. */
-const ATT_ERROR_BASE = 0x100;
 const SECURITY_REFUSALS: GattStatus[] = [
   "insufficientAuthentication",
   "insufficientEncryption",

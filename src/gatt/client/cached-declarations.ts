@@ -1,4 +1,5 @@
 import { GattError } from "../../bluetooth/gatt-error.js";
+import { BLUETOOTH_UUID_TYPE } from "../../protocol/codes.js";
 import type { AttJob } from "./att-job.js";
 import type { Answers, CacheEntry } from "./cache-format.js";
 import {
@@ -10,7 +11,6 @@ import {
 } from "./declarations.js";
 import { ALL_HANDLES, type HandleRange } from "./handles.js";
 import { PeerDeclarations } from "./peer-declarations.js";
-import { BLUETOOTH_UUID_TYPE } from "./reads.js";
 import { sameService } from "./service-table.js";
 
 const HASH_LENGTH = 16;

@@ -1,5 +1,6 @@
 import type { Connection } from "../../connection/connection.js";
 import { DisconnectedError } from "../../connection/disconnected-error.js";
+import { HvxType } from "../../protocol/codes.js";
 import { Lifetime } from "../../support/lifetime.js";
 import type { Attempt } from "../../support/operation.js";
 import type { Runtime } from "../../support/runtime.js";
@@ -7,9 +8,6 @@ import { Signal } from "../../support/signal.js";
 import type { Waitable } from "../../support/waitable.js";
 import { AttJob, type Bearer } from "./att-job.js";
 import { WriteCommandQueue } from "./write-commands.js";
-
-/** BLE_GATT_HVX_INDICATION. */
-const INDICATION = 2;
 
 export interface HandleNotification {
   handle: number;
@@ -37,7 +35,7 @@ export class ClientLink {
     const { values, onOutOfSync } = this;
     this.#bearer = { connection, values, onOutOfSync, writeCommands: new WriteCommandQueue(connection) };
     connection.on("gattcHvx", ({ handle, type, data }) => {
-      const isIndication = type === INDICATION;
+      const isIndication = type === HvxType.indication;
       // Whoever listens, and whatever the handle: the peer can send no other indication until it has this.
       if (isIndication) connection.answer("gattcHvConfirm", { handle });
       values.set(handle, Buffer.from(data));

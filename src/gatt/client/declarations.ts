@@ -1,3 +1,4 @@
+import { GattType } from "../../bluetooth/att.js";
 import type { Uuid } from "../../bluetooth/uuid.js";
 import type { HandleRange } from "./handles.js";
 
@@ -19,10 +20,10 @@ export type RemoteProperty = (typeof PROPERTY_NAMES)[number];
 /** The 16-bit UUIDs that GATT itself defines, as `Uuid.short` gives them. */
 export const GattUuid = {
   genericAttribute: 0x1801,
-  firstDeclaration: 0x2800,
-  lastDeclaration: 0x2803,
-  cccd: 0x2902,
-  presentationFormat: 0x2904,
+  firstDeclaration: GattType.primaryService,
+  lastDeclaration: GattType.characteristic,
+  cccd: GattType.cccd,
+  presentationFormat: GattType.presentationFormat,
   aggregateFormat: 0x2905,
   serviceChanged: 0x2a05,
   databaseHash: 0x2b2a,

@@ -1,4 +1,5 @@
 import { Uuid } from "../../bluetooth/uuid.js";
+import { BLUETOOTH_UUID_TYPE } from "../../protocol/codes.js";
 import type { WireCharProps, WireUuid } from "../../protocol/messages/gatt-structs.js";
 import type { AttJob } from "./att-job.js";
 import {
@@ -11,7 +12,7 @@ import {
   type ServiceDeclaration,
 } from "./declarations.js";
 import { ALL_HANDLES, handleText, listRange, type HandleRange } from "./handles.js";
-import { BLUETOOTH_UUID_TYPE, listAttributeTypes } from "./reads.js";
+import { listAttributeTypes } from "./reads.js";
 
 /** A characteristic's declaration has its properties and its value's handle before the UUID. */
 const CHARACTERISTIC_UUID_OFFSET = 3;

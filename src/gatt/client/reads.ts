@@ -1,12 +1,10 @@
 import { MAX_ATTRIBUTE_LENGTH } from "../../bluetooth/terms.js";
 import { Uuid } from "../../bluetooth/uuid.js";
+import { BLUETOOTH_UUID_TYPE } from "../../protocol/codes.js";
 import { Limit } from "../../softdevice/limits.js";
 import { BleError, invalidArgument } from "../../support/errors.js";
 import { isRefusal, type AttJob } from "./att-job.js";
 import { listRange, type HandleRange } from "./handles.js";
-
-/** BLE_UUID_TYPE_BLE: a 16-bit UUID on the Bluetooth base. */
-export const BLUETOOTH_UUID_TYPE = 1;
 
 /** An attribute's value, and where it is. */
 export interface HandleValue {

@@ -1,5 +1,6 @@
 import { MAX_ATTRIBUTE_LENGTH } from "../../bluetooth/terms.js";
 import type { LinkArgs } from "../../connection/connection.js";
+import { WriteOp } from "../../protocol/codes.js";
 import { sameBytes, toBuffer, type BytesLike } from "../../support/bytes.js";
 import { boolean, checkOptions, oneOf, type Checks } from "../../support/checks.js";
 import { BleError } from "../../support/errors.js";
@@ -25,8 +26,7 @@ export interface WriteWithoutResponseOptions {
 const writeChecks: Checks<WriteOptions> = { reliable: boolean };
 const commandChecks: Checks<WriteWithoutResponseOptions> = { until: oneOf(["sent", "queued"]) };
 
-/** BLE_GATT_WRITE_OPS and BLE_GATT_EXEC_WRITE_FLAGS in ble_gatt.h. */
-const WriteOp = { request: 1, command: 2, prepare: 4, execute: 5 } as const;
+/** BLE_GATT_EXEC_WRITE_FLAGS in ble_gatt.h. */
 const Execute = { cancel: 0, write: 1 } as const;
 const EMPTY = Buffer.alloc(0);
 

@@ -1,13 +1,14 @@
 import { GattType } from "../../bluetooth/att.js";
 import type { Connection } from "../../connection/connection.js";
 import type { BondedGattState, LinkBond } from "../../connection/link-security.js";
+import { BLUETOOTH_UUID_TYPE } from "../../protocol/codes.js";
 import type { WireAttrWrite } from "../../protocol/messages/gatt-structs.js";
 import { sameBytes } from "../../support/bytes.js";
 import type { Operation } from "../../support/operation.js";
 import { Notifier } from "./notifier.js";
 import { Requests } from "./requests.js";
 import { Subscriptions } from "./subscriptions.js";
-import { BLUETOOTH_UUID_TYPE, output } from "./table-writer.js";
+import { output } from "./table-writer.js";
 import type { Table } from "./table.js";
 
 export const LAST_HANDLE = 0xffff;

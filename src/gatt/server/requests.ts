@@ -1,6 +1,7 @@
 import { AttError } from "../../bluetooth/att-status.js";
 import { GattError } from "../../bluetooth/gatt-error.js";
 import type { Connection, LinkArgs } from "../../connection/connection.js";
+import { ATT_ERROR_BASE, ServerOp } from "../../protocol/codes.js";
 import type { WireAttrWrite } from "../../protocol/messages/gatt-structs.js";
 import { Result } from "../../protocol/results.js";
 import { SoftDeviceError } from "../../softdevice/errors.js";
@@ -13,10 +14,6 @@ import type { LocalWriteArgs } from "./options.js";
 import { PreparedWrites } from "./prepared-writes.js";
 import type { Table } from "./table.js";
 
-/** BLE_GATTS_OPS in ble_gatts.h. */
-const Op = { request: 1, command: 2, prepare: 4, cancel: 5, execute: 6 } as const;
-/** The SoftDevice's GATT statuses are ATT's error codes plus this. */
-const ATT_ERROR_BASE = 0x100;
 const BUSY_RETRY_MS = 10;
 
 interface Verdict {
@@ -62,7 +59,7 @@ export class Requests {
     if (authRequired) return this.#queueCommand(attribute, data);
     attribute.value = attribute.stored = attribute.afterWrite(data);
     const { peer } = this.#connection;
-    attribute.onWrite.emit({ peer, value: attribute.decode(data), withResponse: op !== Op.command });
+    attribute.onWrite.emit({ peer, value: attribute.decode(data), withResponse: op !== ServerOp.command });
   }
 
   #queueCommand(attribute: Attribute, data: Uint8Array): void {
@@ -117,10 +114,11 @@ export class Requests {
     const { op, handle, offset, data } = write;
     const accepted: [Attribute, Uint8Array, LocalWriteArgs<unknown>][] = [];
     try {
-      if (op === Op.cancel) this.#prepared.clear();
-      else if (op === Op.prepare) this.#prepare(write);
+      if (op === ServerOp.cancel) this.#prepared.clear();
+      else if (op === ServerOp.prepare) this.#prepare(write);
       else {
-        const writes = op === Op.execute ? this.#prepared.assemble() : new Map([[this.#attributeAt(handle), data]]);
+        const writes =
+          op === ServerOp.execute ? this.#prepared.assemble() : new Map([[this.#attributeAt(handle), data]]);
         for (const [attribute, bytes] of writes)
           accepted.push([attribute, bytes, await this.#vet(attribute, bytes, true)]);
       }
@@ -132,9 +130,11 @@ export class Requests {
     for (const [attribute, bytes] of accepted) {
       attribute.value = attribute.stored = attribute.afterWrite(bytes);
       // The stack stores nothing on an execute. Commands run in order, so this is done before the client is answered.
-      if (op === Op.execute || lifetime.hasEnded()) runtime.background(this.#table.store(attribute));
+      if (op === ServerOp.execute || lifetime.hasEnded()) runtime.background(this.#table.store(attribute));
     }
-    const answered = this.#answerWrite(op === Op.request || op === Op.prepare ? proceedWith(data, offset) : PROCEED);
+    const answered = this.#answerWrite(
+      op === ServerOp.request || op === ServerOp.prepare ? proceedWith(data, offset) : PROCEED,
+    );
     // After the answer, so that what a listener notifies follows the write's response.
     for (const [attribute, , args] of accepted) attribute.onWrite.emit(args);
     await answered;

@@ -2,6 +2,7 @@ import { GattType } from "../../bluetooth/att.js";
 import { securityLevelNumber, type SecurityLevel } from "../../bluetooth/terms.js";
 import type { Uuid } from "../../bluetooth/uuid.js";
 import { formatCode, type PresentationFormat } from "../../bluetooth/values/presentation-format.js";
+import { BLUETOOTH_UUID_TYPE, VALUE_IN_STACK } from "../../protocol/codes.js";
 import type { WireSecMode } from "../../protocol/messages/gap-structs.js";
 import type { WireAttr, WireAttrMd, WireCharMd, WireUuid } from "../../protocol/messages/gatt-structs.js";
 import { isResult } from "../../softdevice/errors.js";
@@ -11,9 +12,6 @@ import { BleError } from "../../support/errors.js";
 import type { Attribute } from "./attribute.js";
 import type { CharacteristicDraft } from "./drafts.js";
 
-export const BLUETOOTH_UUID_TYPE = 1;
-/** The only place that works: user memory would point into the firmware's call stack (conn_mw_ble_gatts.c). */
-const VALUE_IN_STACK = 1;
 /** What a command of 768 bytes leaves for a value and a description together. */
 const ROOM_FOR_VALUES = 700;
 /** The stack gives a characteristic at most this many descriptors by itself. */

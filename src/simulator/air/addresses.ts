@@ -40,7 +40,7 @@ export function resolvesWith(address: AirAddress, irk: Uint8Array): boolean {
 }
 
 /** Core specification, Vol 3, Part H, 2.2.2, with every value least significant byte first. */
-function ah(irk: Uint8Array, prand: Uint8Array): Uint8Array {
+export function ah(irk: Uint8Array, prand: Uint8Array): Uint8Array {
   const block = Buffer.concat([Buffer.alloc(13), reversed(prand)]);
   return reversed(createCipheriv("aes-128-ecb", reversed(irk), null).update(block).subarray(13));
 }

@@ -7,6 +7,8 @@ import type { ConnectionParameters } from "./link-pdus.js";
 import type { Station } from "./physics.js";
 
 export const PRIMARY_CHANNELS: readonly number[] = [37, 38, 39];
+/** Advertising and scan intervals count in this. */
+export const SLOT_MS = 0.625;
 
 /** What only extended advertising has. */
 export interface ExtendedHeader {

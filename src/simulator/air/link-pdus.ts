@@ -1,5 +1,7 @@
-import type { Phy } from "../../bluetooth/terms.js";
+import { PhyBit, type Phy } from "../../bluetooth/terms.js";
 import type { ParameterRange } from "./signalling.js";
+
+export const DATA_CHANNELS = 37;
 
 /** In the link layer's units: 1.25 ms, connection events, and 10 ms. */
 export interface ConnectionParameters {
@@ -21,6 +23,8 @@ export const DEFAULT_DATA_LENGTH: DataLength = { maxTxOctets: 27, maxRxOctets: 2
 export function packetTimeUs(octets: number): number {
   return (octets + 14) * 8;
 }
+
+export const ANY_PHY = PhyBit["1M"] | PhyBit["2M"] | PhyBit.coded;
 
 /** Masks of `PhyBit`s, as their sender sees the two directions. */
 export interface PhyPreference {

@@ -1,7 +1,5 @@
-import { systemClock, type Clock, type Timer } from "../../support/clock.js";
+import { LONGEST_TIMEOUT_MS, systemClock, type Clock, type Timer } from "../../support/clock.js";
 import type { Release } from "../../support/lifetime.js";
-
-const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
 /**
  * Real time for the simulated hardware. Its timers keep Node alive only while a host has a port open, so that an

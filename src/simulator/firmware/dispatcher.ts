@@ -4,6 +4,7 @@ import { messageCodec, type LooseMessage, type MessageCodec } from "../../protoc
 import { Result } from "../../protocol/results.js";
 import { toError } from "../../support/errors.js";
 import type { Signal } from "../../support/signal.js";
+import { VLOC_STACK } from "../softdevice/gatt/attribute.js";
 import { SoftDevice } from "../softdevice/softdevice.js";
 import type { Hardware } from "../softdevice/enabled-stack.js";
 import { fatalArgument } from "./buffer-limits.js";
@@ -11,7 +12,6 @@ import { resultPacket, type CommandServer } from "./connectivity.js";
 import type { EventQueue } from "./event-queue.js";
 import type { Chip } from "./firmware.js";
 
-const VLOC_STACK = 1;
 /** About what nrf_sdh_ble.c's buffer holds, being sized for an ATT MTU of 250. */
 const LARGEST_EVENT = 512;
 

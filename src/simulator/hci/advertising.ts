@@ -1,9 +1,9 @@
 import { HciStatus } from "../../bluetooth/hci-status.js";
 import { sameAddress } from "../air/addresses.js";
 import { Advertiser, HIGH_DUTY_DURATION_MS } from "../air/advertiser.js";
-import { PRIMARY_CHANNELS } from "../air/advertising-channels.js";
+import { PRIMARY_CHANNELS, SLOT_MS } from "../air/advertising-channels.js";
 import type { Handlers, ParametersOf } from "./commands.js";
-import { SLOT_MS, toAirAddress, TX_POWER, type Activity, type Core } from "./core.js";
+import { toAirAddress, TX_POWER, type Activity, type Core } from "./core.js";
 import type { Links } from "./links.js";
 import { refuseUnless, requireState, requireValid, within } from "./refusal.js";
 

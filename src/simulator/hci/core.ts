@@ -8,8 +8,6 @@ import type { Random } from "../random.js";
 import { encodeEvent, EventMasks, type EventName, type FieldsOf } from "./events.js";
 import { requireValid } from "./refusal.js";
 
-/** Advertising and scan intervals count in this. */
-export const SLOT_MS = 0.625;
 export const TX_POWER = 0;
 
 /** What outlasts a reset. */

@@ -1,8 +1,8 @@
 import { HciStatus } from "../../bluetooth/hci-status.js";
-import { PhyBit, type Role } from "../../bluetooth/terms.js";
+import { type Role } from "../../bluetooth/terms.js";
 import { sameAddress, type AirAddress } from "../air/addresses.js";
 import type { ConnectionEnd } from "../air/connection-end.js";
-import type { DataLength, PhyPreference } from "../air/link-pdus.js";
+import { ANY_PHY, type DataLength, type PhyPreference } from "../air/link-pdus.js";
 import type { Handlers, ParametersOf } from "./commands.js";
 import { toPeerFields, type Core } from "./core.js";
 import { ACL_PACKETS, type AclPacket } from "./h4.js";
@@ -13,7 +13,6 @@ const MAX_LINKS = 20;
 const LAST_HANDLE = 0xeff;
 const ACL_LINK = 1;
 const RoleCode: Record<Role, number> = { central: 0, peripheral: 1 };
-const ANY_PHY = PhyBit["1M"] | PhyBit["2M"] | PhyBit.coded;
 const LONGEST: DataLength = { maxTxOctets: 251, maxTxTimeUs: 17_040, maxRxOctets: 251, maxRxTimeUs: 17_040 };
 /** Core specification, Vol 4, Part E, 7.1.6. */
 const DISCONNECT_REASONS: readonly number[] = [0x05, 0x13, 0x14, 0x15, 0x1a, 0x29, 0x3b];

@@ -1,10 +1,10 @@
 import { HciStatus } from "../../bluetooth/hci-status.js";
 import { toHex } from "../../support/bytes.js";
 import { sameAddress, type AirAddress } from "../air/addresses.js";
-import { PRIMARY_CHANNELS, type Advertisement, type Reception } from "../air/advertising-channels.js";
+import { PRIMARY_CHANNELS, SLOT_MS, type Advertisement, type Reception } from "../air/advertising-channels.js";
 import { Scanner, type ScanTiming } from "../air/scanner.js";
 import type { Handlers, ParametersOf } from "./commands.js";
-import { SLOT_MS, toPeerFields, TX_POWER, type Activity, type Core } from "./core.js";
+import { toPeerFields, TX_POWER, type Activity, type Core } from "./core.js";
 import { refuseUnless, requireState, requireValid, within } from "./refusal.js";
 
 /** Core specification, Vol 4, Part E, 7.7.65.2. */

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Address } from "../../bluetooth/address.js";
+import { TimeoutSource } from "../../protocol/codes.js";
 import type { WireConnParams } from "../../protocol/messages/gap-structs.js";
 import type { Runtime } from "../../support/runtime.js";
 import { notSupported } from "../firmware.js";
@@ -17,7 +18,6 @@ const TYPES: Record<AdvertisingMode, number> = {
   scannableUndirected: 2,
   nonConnectableUndirected: 3,
 };
-const ADVERTISING_TIMEOUT_SOURCE = 0;
 const SCAN_REQUEST_REPORT_OPTION = 0x23;
 
 /** S132 5.1.0, after its ble_gap.h. */
@@ -29,7 +29,7 @@ export class Api5Radio extends Radio {
   constructor(softDevice: SoftDevice, runtime: Runtime) {
     super(softDevice, runtime);
     softDevice.on("gapTimeout", ({ src }) => {
-      if (src === ADVERTISING_TIMEOUT_SOURCE) this.advertisingEnded("timeout");
+      if (src === TimeoutSource.advertising) this.advertisingEnded("timeout");
     });
     softDevice.on("gapAdvReport", (report) => {
       if (!("scanRsp" in report)) return;

@@ -2,7 +2,7 @@ import type { Address } from "../../bluetooth/address.js";
 import type { Phy } from "../../bluetooth/terms.js";
 
 /** Advertising and scan timing is counted in these. */
-export const RADIO_UNIT_MS = 0.625;
+const RADIO_UNIT_MS = 0.625;
 
 export function radioUnits(ms: number): number {
   return Math.round(ms / RADIO_UNIT_MS);

@@ -1,10 +1,10 @@
 import type { WireAddress } from "../../../protocol/messages/gap-structs.js";
 import { Result } from "../../../protocol/results.js";
 import { Advertiser } from "../../air/advertiser.js";
-import type { ExtendedHeader } from "../../air/advertising-channels.js";
+import { SLOT_MS, type ExtendedHeader } from "../../air/advertising-channels.js";
 import { Discoverable, discoverableMode } from "./advertising-data.js";
 import type { ConnectedFields, GapState } from "./gap-state.js";
-import { CODED_MIN_EVENT_LENGTH, isPeerType, SLOT_MS, toAirAddress } from "./wire.js";
+import { CODED_MIN_EVENT_LENGTH, isPeerType, toAirAddress } from "./wire.js";
 
 const Filter = { scan: 1, connection: 2 } as const;
 const [MIN_INTERVAL, MAX_INTERVAL] = [0x20, 0x4000];

@@ -2,7 +2,7 @@ import { PhyBit } from "../../../bluetooth/terms.js";
 import type { CommandArgs, EventFields } from "../../../protocol/message.js";
 import { Result } from "../../../protocol/results.js";
 import { HIGH_DUTY_DURATION_MS } from "../../air/advertiser.js";
-import { PRIMARY_CHANNELS } from "../../air/advertising-channels.js";
+import { PRIMARY_CHANNELS, SLOT_MS } from "../../air/advertising-channels.js";
 import type { Handlers } from "../stack.js";
 import { checkAdvertisingData } from "./advertising-data.js";
 import { startAdvertising, type AdvertisingPlan } from "./advertising.js";
@@ -10,7 +10,7 @@ import { connect } from "./connecting.js";
 import type { ConnectedFields, GapState } from "./gap-state.js";
 import { readRssi } from "./link-commands.js";
 import { startScanning, type ScanPlan, type ScanReport } from "./scanning.js";
-import { NO_ADDRESS, NO_CONNECTION, SLOT_MS, TimeoutSource } from "./wire.js";
+import { NO_ADDRESS, NO_CONNECTION, TimeoutSource } from "./wire.js";
 
 const AdvType = { connectable: 0, directed: 1, scannable: 2, nonConnectable: 3 } as const;
 const MAX_ADVERTISING_TIMEOUT_S = 0x3fff;

@@ -1,12 +1,12 @@
 import type { CommandArgs } from "../../../protocol/message.js";
 import { Result, versionResults } from "../../../protocol/results.js";
+import { DATA_CHANNELS } from "../../air/link-pdus.js";
 import type { GapState } from "./gap-state.js";
 
 /** API 6 has the same options but one, under other ids. Each is known here by the name of its one member. */
 type Option = NonNullable<CommandArgs<"optSet", 5>["opt"]>;
 
 const CHANNEL_MAP_PAUSE_MS = 1000;
-const DATA_CHANNELS = 37;
 const MAX_AUTH_PAYLOAD_TIMEOUT = 48_000;
 
 /** GAP's share of `optSet`. */

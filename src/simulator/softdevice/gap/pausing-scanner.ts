@@ -1,12 +1,13 @@
 import { PhyBit, type Phy } from "../../../bluetooth/terms.js";
 import type { CommandArgs, EventFields } from "../../../protocol/message.js";
 import { Result } from "../../../protocol/results.js";
+import { SLOT_MS } from "../../air/advertising-channels.js";
 import type { Scanner } from "../../air/scanner.js";
 import { LEGACY_DATA_LENGTH } from "./advertising-data.js";
 import { contentOf, NO_DATA, type BufferPool, type DataRef } from "./buffer-pool.js";
 import type { GapState } from "./gap-state.js";
 import { startScanning, type ScanPlan, type ScanReport } from "./scanning.js";
-import { masksSecondaryChannels, NO_ADDRESS, NO_CONNECTION, SLOT_MS, TimeoutSource, unmaskedChannels } from "./wire.js";
+import { masksSecondaryChannels, NO_ADDRESS, NO_CONNECTION, TimeoutSource, unmaskedChannels } from "./wire.js";
 
 type StartArgs = CommandArgs<"gapScanStart", 6>;
 

@@ -1,8 +1,8 @@
 import type { ConnectionEnd } from "../../air/connection-end.js";
+import { DATA_CHANNELS } from "../../air/link-pdus.js";
 import type { Stack } from "../stack.js";
 
 const NO_EVENTS = 0xff;
-const DATA_CHANNELS = 37;
 
 export interface RssiSample {
   rssi: number;

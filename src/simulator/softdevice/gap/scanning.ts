@@ -1,10 +1,10 @@
 import type { WireAddress } from "../../../protocol/messages/gap-structs.js";
 import { Result } from "../../../protocol/results.js";
 import { isResolvable, type AirAddress } from "../../air/addresses.js";
-import type { Advertisement, Reception } from "../../air/advertising-channels.js";
+import { SLOT_MS, type Advertisement, type Reception } from "../../air/advertising-channels.js";
 import { Scanner, type ScanTiming } from "../../air/scanner.js";
 import type { GapState } from "./gap-state.js";
-import { AddrType, NO_ADDRESS, SLOT_MS, toWireAddress } from "./wire.js";
+import { AddrType, NO_ADDRESS, toWireAddress } from "./wire.js";
 
 const MIN_WINDOW_MS = 4 * SLOT_MS;
 

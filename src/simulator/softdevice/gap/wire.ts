@@ -10,8 +10,6 @@ export const AddrType = { public: 0, static: 1, resolvable: 2, nonResolvable: 3,
 export const TimeoutSource = { advertising: 0, scan: 1, connection: 2, authenticatedPayload: 3 } as const;
 export const RoleCode = { peripheral: 1, central: 2 } as const;
 export const NO_ADDRESS: WireAddress = { addrIdPeer: 0, addrType: 0, addr: new Uint8Array(6) };
-/** Advertising and scan intervals count in this. */
-export const SLOT_MS = 0.625;
 export const CODED_MIN_EVENT_LENGTH = 6;
 
 export function toAirAddress({ addrType, addr }: WireAddress): AirAddress {

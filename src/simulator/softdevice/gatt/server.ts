@@ -10,7 +10,7 @@ import { QUEUED_WRITES, type UserMemory } from "./user-memory.js";
 /** BLE_GATTS_OPS. */
 export const ServerOp = { request: 1, command: 2, prepare: 4, cancel: 5, execute: 6 } as const;
 /** BLE_GATTS_AUTHORIZE_TYPES. */
-export const AuthorizeType = { read: 1, write: 2 } as const;
+const AuthorizeType = { read: 1, write: 2 } as const;
 
 /** The host's answer to an authorization request. */
 export interface Verdict {

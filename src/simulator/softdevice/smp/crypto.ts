@@ -52,11 +52,6 @@ export function aesCmac(key: Uint8Array, ...parts: Uint8Array[]): Buffer {
   return e(key, xor(xor(state, last), lastSize === KEY_SIZE ? firstSubkey : doubled(firstSubkey)));
 }
 
-/** The hash in a resolvable private address. */
-export function ah(irk: Uint8Array, prand: Uint8Array): Buffer {
-  return e(irk, padded(prand)).subarray(0, 3);
-}
-
 /** What a legacy confirm value is bound to: the Pairing Request and Response, whole, and both addresses. */
 export interface Transcript {
   request: Uint8Array;

@@ -1,19 +1,10 @@
-import type { WireAddress } from "../../../protocol/messages/gap-structs.js";
 import { Result } from "../../../protocol/results.js";
-import type { AirAddress, Handlers, Stack } from "../stack.js";
+import { NO_CONNECTION, toWireAddress } from "../gap/wire.js";
+import type { Handlers, Stack } from "../stack.js";
 import { SmpChannel } from "./channel.js";
 import * as commands from "./commands.js";
 import { f4, KEY_SIZE, xOf } from "./crypto.js";
 import { KeySlots } from "./key-slots.js";
-
-/** BLE_CONN_HANDLE_INVALID. */
-const NO_LINK = 0xffff;
-
-/** A random address says in its top two bits whether it is static (1), resolvable (2) or neither (3). */
-function toWireAddress({ random, bytes }: AirAddress): WireAddress {
-  const randomType = 3 - Math.min((bytes[5] ?? 0) >> 6, 2);
-  return { addrIdPeer: 0, addrType: random ? randomType : 0, addr: bytes };
-}
 
 /** The Security Manager of one enabled SoftDevice, with the key slots that the firmware keeps in front of it. */
 export function createSecurity(stack: Stack): Handlers {
@@ -54,9 +45,9 @@ export function createSecurity(stack: Stack): Handlers {
     gapSecInfoReply: onLink(commands.secInfoReply),
     gapLescOobDataGet({ connHandle, pkOwn, oobdOwn }) {
       const link = channels.get(connHandle)?.link;
-      if (!link && connHandle !== NO_LINK) return Result.INVALID_CONN_HANDLE;
+      if (!link && connHandle !== NO_CONNECTION) return Result.INVALID_CONN_HANDLE;
       if (!pkOwn || !oobdOwn) return Result.INVALID_ADDR;
-      const addr = link ? toWireAddress(link.localAddress) : stack.identity.address;
+      const addr = link ? toWireAddress({ address: link.localAddress, resolved: false }) : stack.identity.address;
       const r = stack.random.bytes(KEY_SIZE);
       return { oobdOwn: { addr, r, c: f4(xOf(pkOwn.pk), xOf(pkOwn.pk), r, 0) } };
     },
