@@ -2,7 +2,8 @@ import type { Duplex } from "node:stream";
 import { protocol, type Message } from "nrf-ble/protocol";
 import { decodeH5, encodeH5 } from "../../src/protocol/h5.js";
 import { SlipDecoder, slipEncode } from "../../src/protocol/slip.js";
-import { VirtualClock, VirtualRadio, type VirtualDongle, type VirtualDongleOptions } from "nrf-ble/simulator";
+import { VirtualRadio, type VirtualClock, type VirtualDongle, type VirtualDongleOptions } from "nrf-ble/simulator";
+import { testClock } from "./clock.js";
 
 /** Whole frames, as Nordic's host library writes them. */
 export const RESET = "c0000500fbc0";
@@ -33,7 +34,7 @@ export class RawHost {
   #sequence = 0;
 
   constructor(options: VirtualDongleOptions = {}, neighbour?: RawHost) {
-    this.clock = neighbour?.clock ?? new VirtualClock();
+    this.clock = neighbour?.clock ?? testClock();
     this.radio = neighbour?.radio ?? new VirtualRadio({ seed: 1, clock: this.clock });
     this.dongle = this.radio.addDongle(options);
     this.stream = this.open();

@@ -2,9 +2,10 @@ import type { Duplex } from "node:stream";
 import { protocol, type Message } from "nrf-ble/protocol";
 import { decodeH5 } from "../../src/protocol/h5.js";
 import { SlipDecoder } from "../../src/protocol/slip.js";
-import { VirtualClock, VirtualRadio, type VirtualDongle, type VirtualDongleOptions } from "nrf-ble/simulator";
+import { VirtualRadio, type VirtualClock, type VirtualDongle, type VirtualDongleOptions } from "nrf-ble/simulator";
 import { expect } from "vitest";
 import { ack, HANDSHAKE, hex, rpc, unhex } from "./firmware-host.js";
+import { testClock } from "./clock.js";
 
 type Fields = Record<string, unknown>;
 
@@ -13,7 +14,7 @@ export const FLAGS = "020106";
 export const ALL_CHANNELS = unhex("0000000000");
 
 export function room() {
-  const clock = new VirtualClock();
+  const clock = testClock();
   const radio = new VirtualRadio({ seed: 7, clock });
   return {
     clock,

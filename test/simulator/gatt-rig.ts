@@ -3,9 +3,9 @@ import { expect } from "vitest";
 import { Random } from "../../src/simulator/random.js";
 import { createGatt } from "../../src/simulator/softdevice/gatt/index.js";
 import type { Stack, StackConfig, StackLink } from "../../src/simulator/softdevice/stack.js";
-import { VirtualClock } from "../../src/simulator/virtual-clock.js";
 import { Lifetime } from "../../src/support/lifetime.js";
 import { Signal } from "../../src/support/signal.js";
+import { testClock } from "./clock.js";
 
 type Fields = Record<string, unknown>;
 
@@ -38,7 +38,7 @@ export function gattRig(api: ApiVersion = 5, config: Partial<StackConfig> = {}) 
   const codec = protocol(api);
   const overTheWire = (kind: string, name: string, fields: unknown) =>
     codec.decode(codec.encode({ kind, name, fields } as Message)).fields as Fields;
-  const clock = new VirtualClock();
+  const clock = testClock();
   const events: Fields[] = [];
   const sent: { payload: Uint8Array; delivered?: () => void }[] = [];
   const stack = {

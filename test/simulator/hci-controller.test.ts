@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { BleDevice } from "nrf-ble";
-import { VirtualClock, VirtualRadio, type VirtualControllerOptions } from "nrf-ble/simulator";
+import { VirtualRadio, type VirtualControllerOptions } from "nrf-ble/simulator";
 import { describe, expect, test } from "vitest";
+import { testClock } from "./clock.js";
 
 // Packets are written out in hex, from the Core specification's Vol 4, Part E, and not made by the controller's codecs.
 const hex = (text: string) => text.replaceAll(" ", "");
@@ -13,7 +14,7 @@ const advertisingParameters = (type = "00", rest = "00 00 000000000000 07 00") =
 const connectTo = (peer: string, policy = "00") => `1000 1000 ${policy} ${peer} 00 ${RANGE}`;
 
 function openRoom() {
-  const clock = new VirtualClock();
+  const clock = testClock();
   const radio = new VirtualRadio({ clock, seed: 1 });
 
   async function addHost(options: VirtualControllerOptions = {}) {

@@ -1,9 +1,11 @@
+// These weigh the whole heap, so they need a process to themselves.
+
 import { BleDevice, type Peer } from "nrf-ble";
 import { VirtualClock, VirtualRadio } from "nrf-ble/simulator";
 import { expect, test } from "vitest";
 import { openRoom } from "../helpers.js";
 import { liveBytes } from "./heap.js";
-import { report, SOAK_TIMEOUT_MS, soaking } from "./mode.js";
+import { report, SOAK_TIMEOUT_MS, soaking } from "../robustness/mode.js";
 
 /** Compiled code and inline caches keep growing for a while. */
 const SLACK_BYTES = 1_500_000;
