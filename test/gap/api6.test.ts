@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { AdvertisingData, BleDevice, type ScanWatch } from "nrf-ble";
 import type { VirtualDongle } from "nrf-ble/simulator";
 import { expect, test } from "vitest";
-import { Result } from "../../src/protocol/results.js";
+import { Result, versionResults } from "../../src/protocol/results.js";
 import { openRoom, record } from "../helpers.js";
 
 const filled = (length: number) =>
@@ -182,6 +182,32 @@ test("the scan stops for the one configure after a connection, and for no other"
   await device.advertiser.start();
   await device.advertiser.setAdvertiseData(filled(10));
   expect(commands).toEqual(["gapScanStop", "gapAdvSetConfigure", "gapScanStart", "gapAdvStart", "gapAdvSetConfigure"]);
+});
+
+test("the scan stops for the first configure, since the firmware remembers buffers from before its reset", async () => {
+  await using rig = await openApi6();
+  await rig.devices[0].scanner.watch();
+  const commands: string[] = [];
+  rig.dongles[0].onCommand(({ name }) => commands.push(name));
+  await rig.devices[0].advertiser.start();
+  expect(commands).toEqual(["gapScanStop", "gapAdvSetConfigure", "gapScanStart", "gapAdvStart"]);
+});
+
+test.each([
+  ["takes 0xFF", undefined, [0xff, 0]],
+  ["does not know 0xFF", versionResults[6].INVALID_ADV_HANDLE, [0xff, 0, 0]],
+  ["has its set already", Result.NO_MEM, [0xff, 0, 0]],
+])("the advertising set is made on a dongle that %s", async (_, refusal, expected) => {
+  await using rig = await openApi6();
+  const [{ advertiser }, { scanner }] = rig.devices;
+  const handles: unknown[] = [];
+  rig.dongles[0].onCommand(({ name, fields }) => name === "gapAdvSetConfigure" && handles.push(fields.advHandle));
+  if (refusal) rig.dongles[0].overrideNext("gapAdvSetConfigure", refusal);
+  await advertiser.start({ advertiseData: filled(9) });
+  await scanner.find(({ rawBytes }) => rawBytes.length === 9);
+  await advertiser.setAdvertiseData(filled(10));
+  await scanner.find(({ rawBytes }) => rawBytes.length === 10);
+  expect(handles).toEqual(expected);
 });
 
 const STEPS = ["scan", "stopScan", "data", "data", "start", "stop", "expire", "accept", "connect", "wait"] as const;

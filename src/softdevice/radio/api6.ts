@@ -8,6 +8,7 @@ import type { Runtime } from "../../support/runtime.js";
 import { TaskQueue } from "../../support/task-queue.js";
 import { isResult } from "../errors.js";
 import { Limit } from "../limits.js";
+import type { ArgsOf } from "../messages.js";
 import { LINK_CONFIG_TAG as connCfgTag, type SoftDevice } from "../softdevice.js";
 import { advParams, DataStatus, powerLevel, readReport, scanParams } from "./api6-wire.js";
 import type { AdvParams, WireReport } from "./api6-wire.js";
@@ -22,6 +23,7 @@ const FIRST_ADVERTISING_BUFFER = 2;
 const ADVERTISING_PAIRS = 3;
 
 const NO_SET_YET = 0xff;
+const ONLY_SET = 0;
 /** BLE_GAP_TX_POWER_ROLES. */
 const PowerRole = { advertiser: 1, scanner: 2, link: 3 } as const;
 const SCAN_STOPPED = new BleError("CANCELLED", "The scan has stopped.");
@@ -34,8 +36,11 @@ export class Api6Radio extends Radio {
   #advHandle = NO_SET_YET;
   #pair = 0;
   #payloads: Payloads | undefined;
-  /** The firmware has freed a buffer that it still refers to, so a configure could free or take the scanner's. */
-  #scanBufferAtRisk = false;
+  /**
+   * The firmware has freed a buffer that it still refers to, so a configure could free or take the scanner's. That
+   * holds from the start: a USB dongle's reset frees the buffers but leaves `adv_set_data` pointing at them.
+   */
+  #scanBufferAtRisk = true;
   #txPower = 0;
   #advertiserTxPower = 0;
 
@@ -116,12 +121,10 @@ export class Api6Radio extends Radio {
     this.#scanBufferAtRisk = false;
     try {
       const id = FIRST_ADVERTISING_BUFFER + 2 * this.#pair;
-      const { advHandle } = await this.softDevice.call("gapAdvSetConfigure", {
-        advHandle: this.#advHandle,
+      await this.#sendConfigure({
         advData: { advData: buffer(id, payloads.advertisement), scanRspData: buffer(id + 1, payloads.scanResponse) },
         advParams: params,
       });
-      this.#advHandle = advHandle ?? this.#advHandle;
       this.#pair = (this.#pair + 1) % ADVERTISING_PAIRS;
       this.#payloads = payloads;
     } catch (error) {
@@ -130,6 +133,19 @@ export class Api6Radio extends Radio {
     } finally {
       if (paused) await this.#setScan(paused);
     }
+  }
+
+  /** ble_gap.h makes the set from 0xFF, which the firmware passes on, but pc-ble-driver's own tests start with 0. */
+  async #sendConfigure(args: Omit<ArgsOf<"gapAdvSetConfigure">, "advHandle">): Promise<void> {
+    try {
+      await this.softDevice.call("gapAdvSetConfigure", { advHandle: this.#advHandle, ...args });
+    } catch (error) {
+      if (this.#advHandle !== NO_SET_YET || !isResult(error, "INVALID_ADV_HANDLE", "NO_MEM")) throw error;
+      // The refusal has freed the buffers, so their ids serve again.
+      await this.softDevice.call("gapAdvSetConfigure", { advHandle: ONLY_SET, ...args });
+    }
+    // The firmware has room for one set, and uses its handle as an index.
+    this.#advHandle = ONLY_SET;
   }
 
   async #setScan(request: ScanRequest | undefined): Promise<void> {
