@@ -62,7 +62,7 @@ export class Privacy {
   }
 
   async #apply(settings: Required<PrivacySettings>): Promise<void> {
-    const { softDevice } = this.#host;
+    const { softDevice, runtime } = this.#host;
     const irk = await this.#ownIrk();
     const privacyParams = {
       privacyMode: settings.enabled ? MODE_DEVICE : MODE_OFF,
@@ -70,7 +70,7 @@ export class Privacy {
       privateAddrCycleS: settings.updateRateSeconds,
       deviceIrk: { irk: Buffer.from(irk, "hex") },
     };
-    await this.#host.whileRadioIdle(() => softDevice.call("gapPrivacySet", { privacyParams }));
+    await this.#host.whileRadioIdle(() => softDevice.callWhenFree("gapPrivacySet", { privacyParams }, runtime));
     this.#settings = settings;
     this.#irkInForce = irk;
   }

@@ -1,5 +1,7 @@
 import type { ApiVersion } from "../protocol/messages/declare.js";
+import { Result } from "../protocol/results.js";
 import type { Lifetime, Release } from "../support/lifetime.js";
+import type { Runtime } from "../support/runtime.js";
 import type { CommandChannel } from "./command-channel.js";
 import type { DeviceConfig } from "./config.js";
 import { SoftDeviceError } from "./errors.js";
@@ -9,6 +11,9 @@ import type { ArgsOf, Command, Event, FieldsOf, OutputsOf, ResponseOf } from "./
 
 /** Names the link configuration. `connect` and advertising must pass it, or their links get the default MTU of 23. */
 export const LINK_CONFIG_TAG = 1;
+
+const BUSY_RETRY_MS = 20;
+const LONGEST_BUSY_MS = 2000;
 
 /** One configured and enabled Bluetooth stack. It lasts until the dongle is reset, and so do its listeners. */
 export class SoftDevice {
@@ -32,6 +37,17 @@ export class SoftDevice {
   /** Throws a `SoftDeviceError` unless the result is 0. A call whose `lifetime` ends while it waits is never sent. */
   call<Name extends Command>(name: Name, args: ArgsOf<Name>, lifetime?: Lifetime): Promise<OutputsOf<Name>> {
     return callOn(this.channel, name, args, lifetime);
+  }
+
+  /** Like `call`, for a setting that may meet BUSY with no event to say when that is over (ble_gap.h). */
+  async callWhenFree<Name extends Command>(name: Name, args: ArgsOf<Name>, runtime: Runtime): Promise<OutputsOf<Name>> {
+    const { clock, session } = runtime;
+    for (let waitedMs = 0; ; waitedMs += BUSY_RETRY_MS) {
+      const response = await this.request(name, args);
+      const { result }: { result: number } = response;
+      if (result !== Result.BUSY || waitedMs >= LONGEST_BUSY_MS) return outputsOf(this.api, name, response);
+      await session.sleep(clock, BUSY_RETRY_MS);
+    }
   }
 
   /** Like `call`, but leaves the result to the caller. For results that are routine, where an Error would cost. */

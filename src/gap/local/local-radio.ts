@@ -40,7 +40,9 @@ export class LocalRadio {
       throw invalidArgument(`${address.mac} is not random static: its first byte must be from C0 to FF.`);
     }
     await this.#host.whileRadioIdle(() =>
-      this.#settings.set("address", (softDevice) => softDevice.call("gapAddrSet", { addr })),
+      this.#settings.set("address", (softDevice) =>
+        softDevice.callWhenFree("gapAddrSet", { addr }, this.#host.runtime),
+      ),
     );
     const followUps: Promise<unknown>[] = [];
     this.#host.onAddressChange.emit(followUps);
