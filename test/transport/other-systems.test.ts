@@ -3,12 +3,16 @@ import fs, { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } fro
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { VirtualClock } from "nrf-ble/simulator";
 import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { readSmallFile, replaceFile } from "../../src/support/files.js";
 import { portsFromEnvironment } from "../../src/testing/lease.js";
 import { loadNativeCalls, type NativeCalls } from "../../src/transport/ports/native-calls.js";
 import { rateFor } from "../../src/transport/ports/serial-opener.js";
 import { ThreadedChannel } from "../../src/transport/ports/threaded-channel.js";
+import { Forwarder } from "../../src/transport/process/forwarder.js";
+import { Outbox } from "../../src/transport/process/outbox.js";
+import { emptyStats } from "../../src/transport/stats.js";
 
 afterEach(() => {
   vi.restoreAllMocks();
@@ -45,7 +49,7 @@ describe("a COM port", () => {
   });
 
   test.each([
-    ["unplugging is reported", false, ["Operation aborted"]],
+    ["unplugging is reported", false, ["the port was unplugged or closed (Operation aborted)"]],
     ["closing is not", true, []],
   ])("fails the read that is waiting: %s", async (_, closing, expected) => {
     const { channel, reads, heard } = comPort();
@@ -68,6 +72,17 @@ describe("a COM port", () => {
 
 test("a pseudo-terminal on macOS is not asked for a rate that only serial drivers can set", () => {
   expect(["/dev/ttys004", "/dev/cu.usbmodem1"].map((path) => rateFor(path, 1_000_000))).toEqual([230_400, 1_000_000]);
+});
+
+test.each([
+  ["linux", 1],
+  ["win32", 3],
+] as const)("of three events in a burst, the link process on %s sends %i without a timer", (system, count) => {
+  vi.spyOn(process, "platform", "get").mockReturnValue(system);
+  const write = vi.fn();
+  const forwarder = new Forwarder(new Outbox({ writableLength: 0, write }), new VirtualClock(), emptyStats());
+  for (let sent = 0; sent < 3; sent++) forwarder.packet(Uint8Array.of(2, 0x50, 0));
+  expect(write).toHaveBeenCalledTimes(count);
 });
 
 describe("replacing a file", () => {

@@ -93,7 +93,10 @@ describe("finding dongles", () => {
   test.each([
     ["Opening COM3: Access denied", "PORT_BUSY", /nrf-ble list/],
     ["Opening COM3: File not found", "PORT_NOT_FOUND", /cable/],
-    ["Opening COM3: Unknown error code 31", "PORT_FAILED", /code 31/],
+    ["Opening COM3: Unknown error code 31", "PORT_FAILED", /does not respond.*code 31/],
+    ["Opening COM3: Unknown error code 32", "PORT_BUSY", /another program/],
+    ["Opening COM3: Unknown error code 433", "PORT_NOT_FOUND", /cable/],
+    ["Opening /dev/ttyACM0: Unknown error code 3", "PORT_NOT_FOUND", /no such port/],
     ["Error: Resource busy, cannot open /dev/cu.usbmodem1", "PORT_BUSY", /another program/],
     ["Error: Permission denied, cannot open /dev/ttyACM0", "PORT_FORBIDDEN", /dialout.*71-nrf-ble\.rules/],
   ])("serialport's %j is %s", (text, code, message) => {

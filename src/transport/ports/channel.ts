@@ -18,4 +18,5 @@ export interface Channel {
 
 /** Far more than H5 or a firmware update ever has in flight: a port this far behind is not being read. */
 export const MAX_UNSENT_BYTES = 1 << 20;
+export const UNPLUGGED = "the port was unplugged or closed";
 export const NOT_READING = "the other end has stopped reading";

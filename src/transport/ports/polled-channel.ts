@@ -2,7 +2,7 @@ import { readSync, writeSync } from "node:fs";
 import type { Socket } from "node:net";
 import { systemClock, type Timer } from "../../support/clock.js";
 import { systemCode, toError } from "../../support/errors.js";
-import { MAX_UNSENT_BYTES, NOT_READING, type Channel, type ChannelListener } from "./channel.js";
+import { MAX_UNSENT_BYTES, NOT_READING, UNPLUGGED, type Channel, type ChannelListener } from "./channel.js";
 import { readAsTerminal } from "./terminal-reader.js";
 
 /** What serialport's Linux and macOS bindings return from `open`. */
@@ -19,7 +19,6 @@ export interface PolledPort {
 const UV_READABLE = 1;
 /** A timer, because the poller cannot be made to forget a wish to write, nor watch both directions reliably. */
 const WRITE_RETRY_MS = 2;
-const UNPLUGGED = "the port was unplugged or closed";
 
 /**
  * A serial port on Linux and macOS. serialport's stream goes through the thread pool for every read and write, and

@@ -1,5 +1,11 @@
 import { BleError, toError } from "../../support/errors.js";
 
+const MISSING = /no such (file|device)|not a directory|device not configured/i;
+/** ERROR_PATH_NOT_FOUND, ERROR_INVALID_NAME, ERROR_NO_SUCH_DEVICE and ERROR_DEVICE_NOT_CONNECTED have only numbers. */
+const MISSING_ON_WINDOWS = /file not found|error code (3|123|433|1167)$/i;
+/** ERROR_GEN_FAILURE and ERROR_SEM_TIMEOUT. */
+const STUCK_ON_WINDOWS = /error code (31|121)$/;
+
 /** serialport's errors have no code, only the text of `strerror` or of its own table in serialport_win.cpp. */
 export function explainOpenFailure(
   path: string,
@@ -8,8 +14,8 @@ export function explainOpenFailure(
   platform = process.platform,
 ): BleError {
   const { message } = toError(cause);
-  // Windows has no permissions on ports: it denies access to one that is in use.
-  if (/cannot lock port|resource busy|access denied/i.test(message)) {
+  // Windows has no permissions on ports: it denies access to one that is in use, or reports a sharing violation.
+  if (/cannot lock port|resource busy|access denied|error code 32$/i.test(message)) {
     return new BleError(
       "PORT_BUSY",
       `Cannot open ${path}: another program, or another device in this one, has it open.`,
@@ -25,16 +31,19 @@ export function explainOpenFailure(
       cause,
     });
   }
-  if (/no such (file|device)|not a directory|device not configured|file not found/i.test(message)) {
+  if (MISSING.test(message) || MISSING_ON_WINDOWS.test(message)) {
     return portNotFound(`Cannot open ${path}: there is no such port.`, plugged, cause);
   }
-  const reason = /inappropriate ioctl|is a directory/i.test(message)
-    ? "it is not a serial port"
-    : message.replace(/^Error:? /, "");
-  return new BleError("PORT_FAILED", `Cannot open ${path}: ${reason}.`, {
+  return new BleError("PORT_FAILED", `Cannot open ${path}: ${reasonIn(message)}.`, {
     remedy: "Check the name against `nrf-ble list`, or plug the dongle in again.",
     cause,
   });
+}
+
+function reasonIn(message: string): string {
+  if (/inappropriate ioctl|is a directory/i.test(message)) return "it is not a serial port";
+  if (STUCK_ON_WINDOWS.test(message)) return `the device does not respond (${message})`;
+  return message.replace(/^Error:? /, "");
 }
 
 const LINUX_PERMISSIONS =

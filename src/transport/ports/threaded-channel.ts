@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { toError } from "../../support/errors.js";
-import { MAX_UNSENT_BYTES, NOT_READING, type Channel, type ChannelListener } from "./channel.js";
+import { MAX_UNSENT_BYTES, NOT_READING, UNPLUGGED, type Channel, type ChannelListener } from "./channel.js";
 import { loadNativeCalls, withPromptCalls, type BindingPort, type NativeCalls } from "./native-calls.js";
 
 /** Keeps a driver that completes reads with nothing from causing a busy loop. */
@@ -28,7 +28,7 @@ export class ThreadedChannel implements Channel {
 
   write(bytes: Uint8Array): void {
     this.#unsentBytes += bytes.length;
-    if (this.#unsentBytes > MAX_UNSENT_BYTES) return queueMicrotask(() => this.#fail(NOT_READING));
+    if (this.#unsentBytes > MAX_UNSENT_BYTES) return queueMicrotask(() => this.#end(NOT_READING));
     this.#writes = this.#writes
       .then(async () => {
         if (this.#listener) await this.#port.write(Buffer.from(bytes));
@@ -57,9 +57,12 @@ export class ThreadedChannel implements Channel {
     this.#listener?.data(bytes);
   }
 
-  readonly #fail = (error: unknown): void => {
+  /** Which error a vanished device gives is up to its driver, and serialport has only a number for most. */
+  readonly #fail = (error: unknown): void => this.#end(`${UNPLUGGED} (${toError(error).message})`);
+
+  #end(detail: string): void {
     const listener = this.#listener;
     this.#listener = undefined;
-    listener?.closed(toError(error).message);
-  };
+    listener?.closed(detail);
+  }
 }

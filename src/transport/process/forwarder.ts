@@ -12,8 +12,6 @@ export const SHEDDING_BYTES = MAX_BACKLOG_BYTES / 2;
 
 /** BLE_GAP_EVT_ADV_REPORT, in API 5 and 6. */
 const ADVERTISING_REPORT = 0x1d;
-/** Waking the script costs more than an event does, so events that come closer together than this travel together. */
-const BATCH_MS = 1;
 const BACKLOG_CHECK_MS = 100;
 
 /** Passes on what the link delivers, and decides what to give up when the script falls too far behind. */
@@ -22,6 +20,11 @@ export class Forwarder {
   readonly #clock: Clock;
   readonly #stats: LinkStats;
   readonly #batch: Deadline;
+  /**
+   * Waking the script costs more than an event does, so events that come closer together than this travel together.
+   * Not on Windows, where a timer of 1 ms takes up to 16, which is two connection intervals.
+   */
+  readonly #batchMs = process.platform === "win32" ? 0 : 1;
   #countsSent = 0;
   #batching = false;
   #lastEventAt = -Infinity;
@@ -56,7 +59,7 @@ export class Forwarder {
 
     const previousEventAt = this.#lastEventAt;
     this.#lastEventAt = isEvent ? this.#clock.now() : -Infinity;
-    if (isEvent && this.#lastEventAt - previousEventAt < BATCH_MS) this.#flushSoon();
+    if (isEvent && this.#lastEventAt - previousEventAt < this.#batchMs) this.#flushSoon();
     else this.#flush();
   }
 
@@ -95,7 +98,7 @@ export class Forwarder {
   }
 
   #flushSoon(): void {
-    if (!this.#batching) this.#batch.set(BATCH_MS);
+    if (!this.#batching) this.#batch.set(this.#batchMs);
     this.#batching = true;
   }
 
