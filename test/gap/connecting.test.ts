@@ -39,6 +39,20 @@ describeOnEachApi("Connecting", (api) => {
     },
   );
 
+  scenario("an attempt without end pauses for a change of address or privacy, and carries on", async () => {
+    await using rig = await openRoom({ api });
+    const [central, peripheral] = rig.devices;
+    const connecting = central.connect(await peripheral.getAddress(), { timeoutMs: Infinity });
+    // Both while the attempt is starting, and once it is on the air.
+    await central.setPrivacySettings({ enabled: true }).wait({ timeoutMs: 1000 });
+    await rig.sleep(500);
+    await Promise.all([central.setPrivacySettings({ enabled: false }), central.setAddress("C0:11:22:33:44:55,s")]);
+
+    await peripheral.advertiser.start();
+    await connecting;
+    expect(String(peripheral.client.peerAddress)).toBe("C0:11:22:33:44:55,s");
+  });
+
   scenario("attempts queue, each with its own time, and scans carry on afterwards", async () => {
     await using rig = await openRoom({ api, devices: 1, virtual: true });
     const [central] = rig.devices;

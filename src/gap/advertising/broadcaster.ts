@@ -13,7 +13,7 @@ import { extendedPart, planAdvertising, type AdvertisingPlan } from "./plan.js";
 
 /** What advertising needs of the scanner and the connector. */
 export interface Neighbours {
-  /** Waits out a connection attempt, and runs `work` with scanning paused. */
+  /** Runs `work` with scanning and connecting paused. */
   whileNotListening<T>(work: () => Promise<T>): Promise<T>;
   lastSeen(address: Address): Address | undefined;
 }

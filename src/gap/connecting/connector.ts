@@ -2,6 +2,7 @@ import type { Phy } from "../../bluetooth/terms.js";
 import { parametersToWire, type ConnectionParameters } from "../../connection/connection-parameters.js";
 import type { Connection } from "../../connection/connection.js";
 import type { Operation } from "../../support/operation.js";
+import { Signal } from "../../support/signal.js";
 import { TaskQueue } from "../../support/task-queue.js";
 import type { RadioAccess } from "../radio-access.js";
 import type { SharedScan } from "../scanning/shared-scan.js";
@@ -35,6 +36,10 @@ export class Connector {
   readonly #access: RadioAccess;
   readonly #shared: SharedScan;
   readonly #attempts = new TaskQueue();
+  /** The initiator takes turns with the work that the SoftDevice refuses while it runs. */
+  readonly #turns = new TaskQueue();
+  readonly #onWake = new Signal();
+  #interruptions = 0;
   #onLink: ((connection: Connection) => void) | undefined;
 
   constructor(access: RadioAccess, shared: SharedScan) {
@@ -53,9 +58,15 @@ export class Connector {
     return this.#attempts.run(() => this.#attempt(locator, request, operation), operation);
   }
 
-  /** Runs `work` between connection attempts, with scanning paused. */
-  whileNotListening<T>(work: () => Promise<T>): Promise<T> {
-    return this.#attempts.run(() => this.#shared.paused(work));
+  /** Runs `work` with scanning and connecting paused. Waiting an attempt out instead could take for ever. */
+  async whileNotListening<T>(work: () => Promise<T>): Promise<T> {
+    this.#interruptions++;
+    this.#onWake.emit();
+    try {
+      return await this.#turns.run(() => this.#shared.paused(work));
+    } finally {
+      this.#interruptions--;
+    }
   }
 
   async #attempt(locator: Locator, request: ConnectRequest, operation: Operation): Promise<Connection> {
@@ -102,8 +113,11 @@ export class Connector {
     request: ConnectRequest,
     operation: Operation,
   ): Promise<NewLink | undefined> {
-    const initiate = (at: Aim, forMs?: number): Promise<NewLink | undefined> =>
-      this.#shared.paused(() => this.#initiate(at, forMs, request, operation));
+    const initiate = (at: Aim, forMs?: number): Promise<NewLink | undefined> => {
+      // An interruption may change the identity list, which the aim rests on.
+      if (this.#interruptions > 0) return this.#turns.run(() => undefined, operation);
+      return this.#turns.run(() => this.#shared.paused(() => this.#initiate(at, forMs, request, operation)));
+    };
     if (!aim.mayChange) return initiate(aim);
     const link = await initiate(aim, EARLY_CHECK_MS);
     if (link) return link;
@@ -112,7 +126,7 @@ export class Connector {
     return this.#pursue(locator, latest, request, operation);
   }
 
-  /** Gives the link even if it crossed a cancel, and nothing once `forMs` has passed. */
+  /** Gives the link even if it crossed a cancel, and nothing once `forMs` has passed or when interrupted. */
   async #initiate(
     aim: Aim,
     forMs: number | undefined,
@@ -122,16 +136,15 @@ export class Connector {
     operation.throwIfEnded();
     const { radio } = this.#access;
     const made: NewLink[] = [];
-    let wake = (): void => undefined;
     this.#onLink = (connection) => {
       connection.initialPhy = aim.linkPhy;
       request.onLink(connection);
       made.push({ connection, started: established(connection, operation) });
-      wake();
+      this.#onWake.emit();
     };
     try {
       await radio.connect(aim.address, aim.scan, parametersToWire(request.parameters));
-      if (made.length === 0) await this.#pause(forMs, operation, (resolve) => (wake = resolve));
+      if (made.length === 0 && this.#interruptions === 0) await this.#pause(forMs, operation);
       await radio.cancelConnect();
     } catch (error) {
       throw this.#access.explainRefusal(error, "central");
@@ -143,13 +156,15 @@ export class Connector {
   }
 
   /** Until woken, until the operation ends, or until the address is too old to trust. */
-  async #pause(forMs: number | undefined, operation: Operation, onWake: (wake: () => void) => void): Promise<void> {
+  async #pause(forMs: number | undefined, operation: Operation): Promise<void> {
     const { clock } = this.#access.host.runtime;
-    const waiting = operation.until<undefined>((resolve) => {
-      const wake = (): void => resolve(undefined);
-      onWake(wake);
+    const waiting: Promise<void> = operation.until((wake: () => void) => {
+      const release = this.#onWake.listen(wake);
       const timer = forMs === undefined ? undefined : clock.after(forMs, wake);
-      return () => timer?.cancel();
+      return () => {
+        timer?.cancel();
+        release();
+      };
     });
     await waiting.catch(() => undefined);
   }
