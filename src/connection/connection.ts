@@ -3,7 +3,7 @@ import { HciStatus } from "../bluetooth/hci-status.js";
 import { DEFAULT_ATT_MTU, type Phy, type Role } from "../bluetooth/terms.js";
 import type { WireConnParams } from "../protocol/messages/gap-structs.js";
 import { Result } from "../protocol/results.js";
-import { isResult } from "../softdevice/errors.js";
+import { isResult, SoftDeviceError } from "../softdevice/errors.js";
 import { EventRouter } from "../softdevice/event-router.js";
 import type { ArgsOf, Command, DongleEvent, Event, FieldsOf, OutputsOf, ResponseOf } from "../softdevice/messages.js";
 import { outputsOf, type SoftDevice } from "../softdevice/softdevice.js";
@@ -13,6 +13,7 @@ import type { Lifetime, Release } from "../support/lifetime.js";
 import type { Runtime } from "../support/runtime.js";
 import { Signal } from "../support/signal.js";
 import { TaskQueue } from "../support/task-queue.js";
+import { activeParameters } from "./connection-parameters.js";
 import { DisconnectedError } from "./disconnected-error.js";
 import { LinkSecurity } from "./link-security.js";
 import type { LinkedPeer } from "./peer-type.js";
@@ -78,7 +79,7 @@ export class Connection {
     return this.#events.on(name, listener);
   }
 
-  /** The next such event. Call it before sending the command that causes it. `lifetime` must end with the link. */
+  /** The next such event. Called on a command's response, it misses none. `lifetime` must end with the link. */
   next<Name extends Event>(name: Name, lifetime: Lifetime): Promise<FieldsOf<Name>> {
     return lifetime.until((resolve) => this.on(name, resolve));
   }
@@ -105,9 +106,26 @@ export class Connection {
     return response;
   }
 
+  /**
+   * Passes a failure on. A raw refusal first waits for the link's end, which then takes its place: the link may be
+   * closing without our knowing, or its handle may already belong to the next link, which can refuse in any way.
+   */
+  readonly explain = async (error: unknown): Promise<never> => {
+    if (error instanceof SoftDeviceError) {
+      const { supervisionTimeoutMs } = activeParameters(this.params);
+      await this.lifetime.sleep(this.runtime.clock, supervisionTimeoutMs + DISCONNECT_EVENT_WAIT_MS);
+    }
+    throw error;
+  };
+
+  /** Follows commands for this link that no caller waits for. */
+  background(work: Promise<unknown>): void {
+    this.runtime.background(work.catch(this.explain));
+  }
+
   /** Sends the answer that an event demands. INVALID_STATE means that the question has lapsed, which is no error. */
   answer<Name extends Command>(name: Name, args: LinkArgs<Name>): void {
-    this.runtime.background(
+    this.background(
       this.call(name, args).catch((error: unknown) => {
         if (!isResult(error, "INVALID_STATE", "TIMEOUT")) throw error;
       }),
@@ -118,7 +136,7 @@ export class Connection {
   disconnect(hciStatusCode: number = HciStatus.remoteUserTerminated): void {
     if (this.closing) return;
     this.closing = true;
-    this.runtime.background(this.#hangUp(hciStatusCode));
+    this.background(this.#hangUp(hciStatusCode));
   }
 
   /** Takes each event that carries this link's handle. */

@@ -1,6 +1,5 @@
 import type { Lifetime } from "../support/lifetime.js";
 import type { Attempt, Operation } from "../support/operation.js";
-import type { RunOptions } from "../support/runtime.js";
 import { Signal } from "../support/signal.js";
 import type { Waitable } from "../support/waitable.js";
 import type { Connection } from "./connection.js";
@@ -14,10 +13,12 @@ export class LinkSlot {
   /** Emitted for each link before users hear of it, and before any of its events. */
   readonly onAttach = new Signal<Connection>();
   readonly #peer: () => LinkedPeer;
+  readonly #lasting: boolean;
   #last: Connection | undefined;
 
-  constructor(host: Host, peer: () => LinkedPeer) {
+  constructor(host: Host, peer: () => LinkedPeer, lasting: boolean) {
     this.host = host;
+    this.#lasting = lasting;
     this.#peer = peer;
   }
 
@@ -35,9 +36,14 @@ export class LinkSlot {
     return this.#last?.lifetime.hasEnded() ? undefined : this.#last;
   }
 
+  /** How long this peer can have anything to report. */
+  get lifetime(): Lifetime {
+    return this.#lasting || !this.#last ? this.host.runtime.waits : this.#last.lifetime;
+  }
+
   /** What waiting for this peer's events ends with: its link, or for a client that is yet to connect, the device. */
   get waits(): Lifetime {
-    return this.current?.lifetime ?? (this.#last?.role === "central" ? this.#last.lifetime : this.host.runtime.waits);
+    return this.current?.lifetime ?? this.lifetime;
   }
 
   attach(connection: Connection): void {
@@ -46,18 +52,18 @@ export class LinkSlot {
   }
 
   /** Runs an operation that needs the link, and ends with it. Without one, it rejects with why there is none. */
-  run<T>(
-    attempt: Attempt,
-    options: Omit<RunOptions, "lifetime">,
-    body: (operation: Operation, connection: Connection) => T | PromiseLike<T>,
-  ): Waitable<T> {
+  run<T>(attempt: Attempt, body: (operation: Operation, connection: Connection) => Promise<T>): Waitable<T> {
     const connection = this.current;
-    return this.host.runtime.run(attempt, { ...options, lifetime: connection?.lifetime }, (operation) => {
-      if (connection) return body(operation, connection);
-      const reason = this.#last?.lifetime.reason;
-      throw reason instanceof DisconnectedError
-        ? reason
-        : new DisconnectedError(String(this.#last?.peerAddress ?? "a client"));
+    return this.host.runtime.run(attempt, { lifetime: connection?.lifetime }, (operation) => {
+      if (!connection) throw this.whyNoLink();
+      return body(operation, connection).catch(connection.explain);
     });
+  }
+
+  whyNoLink(): DisconnectedError {
+    const reason = this.#last?.lifetime.reason;
+    return reason instanceof DisconnectedError
+      ? reason
+      : new DisconnectedError(String(this.#last?.peerAddress ?? "a client"));
   }
 }

@@ -16,7 +16,7 @@ export class Client extends Peer {
   constructor(core: PeerCore) {
     super(core);
     this.#core = core;
-    this.onConnect = core.events.event("connect", () => core.lifetime);
+    this.onConnect = core.events.event("connect", () => core.slot.lifetime);
   }
 
   /** Resolves once a client is connected, at once if one is. It has no default timeout. */

@@ -13,7 +13,6 @@ import type { SecurityManager } from "../security/index.js";
 import type { Security } from "../security/security.js";
 import { BleError, hasCode } from "../support/errors.js";
 import { EventHub } from "../support/event-hub.js";
-import type { Lifetime } from "../support/lifetime.js";
 import type { Operation } from "../support/operation.js";
 import { Signal } from "../support/signal.js";
 import type { Waitable } from "../support/waitable.js";
@@ -69,20 +68,13 @@ export class PeerCore {
   control: LinkControl | undefined;
   disconnection: DisconnectArgs | undefined;
   #database: RemoteDatabase | undefined;
-  readonly #lasting: boolean;
 
   constructor(parts: DeviceParts, preferences: LinkPreferences, peer: () => Peer, lasting: boolean) {
     this.parts = parts;
     this.preferences = preferences;
-    this.#lasting = lasting;
-    this.slot = new LinkSlot(parts.host, peer);
+    this.slot = new LinkSlot(parts.host, peer, lasting);
     this.events = new EventHub(parts.host.runtime, () => this.slot.waits);
     this.security = parts.security.createManager(this.slot);
-  }
-
-  /** How long this peer can have anything to report. */
-  get lifetime(): Lifetime {
-    return this.#lasting || !this.slot.last ? this.parts.host.runtime.waits : this.slot.last.lifetime;
   }
 
   /** Of the present link, or the last. Before the first, one that refuses all work. */
@@ -111,7 +103,7 @@ export class PeerCore {
   }
 
   run<T>(attempt: string, body: (operation: Operation, control: LinkControl) => Promise<T>): Waitable<T> {
-    return this.slot.run(attempt, {}, (operation) => {
+    return this.slot.run(attempt, (operation) => {
       if (!this.control) throw new BleError("INVALID_STATE", `Cannot ${attempt} before the link is set up.`);
       return body(operation, this.control);
     });

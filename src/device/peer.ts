@@ -20,6 +20,7 @@ import type { SecurityManager } from "../security/index.js";
 import type { BleEvent } from "../support/ble-event.js";
 import { callback, oneOf } from "../support/checks.js";
 import { EventOwner } from "../support/event-hub.js";
+import type { Lifetime } from "../support/lifetime.js";
 import { printable } from "../support/text.js";
 import type { Waitable } from "../support/waitable.js";
 import type { DisconnectArgs, PeerCore, PeerEvents } from "./peer-core.js";
@@ -62,7 +63,7 @@ export class Peer extends EventOwner<PeerEvents> {
     super(core.events);
     this.#core = core;
     this.security = core.security;
-    this.onDisconnect = core.events.event("disconnect", () => core.lifetime);
+    this.onDisconnect = core.events.event("disconnect", () => core.slot.lifetime);
     this.onMtuExchangeComplete = core.events.event("mtuExchangeComplete");
     this.onMtuSizeUpdated = core.events.event("mtuSizeUpdated");
     this.onConnectionParametersUpdated = core.events.event("connectionParametersUpdated");
@@ -235,7 +236,7 @@ export class Peer extends EventOwner<PeerEvents> {
 
   /** Sets our transmit power on this link alone. It needs `capabilities.perLinkTxPower`. */
   setTxPower(dbm: number): Waitable<void> {
-    return this.#core.slot.run("set the transmit power", {}, (_, link) => this.#core.parts.gap.setTxPower(dbm, link));
+    return this.#core.slot.run("set the transmit power", (_, link) => this.#core.parts.gap.setTxPower(dbm, link));
   }
 
   /** Disconnects, for `await using`. */
@@ -247,6 +248,11 @@ export class Peer extends EventOwner<PeerEvents> {
   override toString(): string {
     const address = String(this.peerAddress ?? "no client yet");
     return this.name === undefined ? address : `${printable(this.name)} (${address})`;
+  }
+
+  /** @internal What waiting for something of this peer's ends with. */
+  get waits(): Lifetime {
+    return this.#core.slot.waits;
   }
 
   /** @internal */

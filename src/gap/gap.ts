@@ -1,6 +1,5 @@
 import type { Connection } from "../connection/connection.js";
 import type { Host } from "../connection/host.js";
-import { isResult } from "../softdevice/errors.js";
 import { capabilitiesOf, notSupported } from "../softdevice/firmware.js";
 import type { SoftDevice } from "../softdevice/softdevice.js";
 import { oneOf } from "../support/checks.js";
@@ -15,8 +14,6 @@ import { Scanner } from "./scanning/scanner.js";
 import { SharedScan } from "./scanning/shared-scan.js";
 
 export type { ConnectRequest, ConnectTarget };
-
-const LATE_EVENT_MS = 10_000;
 
 /**
  * Advertising, scanning and connecting, which share one radio. Construct it after the parts that restore the address,
@@ -60,14 +57,7 @@ export class Gap {
     const { radio, host } = this.#access;
     checkTxPower(dbm, radio.softDevice);
     await this.#powerChanges.run(async () => {
-      if (connection) {
-        return radio.setLinkTxPower(dbm, connection).catch(async (error: unknown) => {
-          // Responses overtake events, and the disconnection that is on its way says more.
-          if (isResult(error, "INVALID_CONN_HANDLE"))
-            await connection.lifetime.sleep(host.runtime.clock, LATE_EVENT_MS);
-          throw error;
-        });
-      }
+      if (connection) return radio.setLinkTxPower(dbm, connection);
       await radio.setTxPower(dbm, () => host.connections.values());
       this.#txPower = dbm;
     });

@@ -58,7 +58,7 @@ class Question {
       // INVALID_STATE: the question has lapsed, or keypresses were not agreed on.
       if (response.result !== Result.INVALID_STATE) outputsOf(softDevice.api, name, response);
     };
-    runtime.background(this.#turns.run(send, onAir));
+    this.#link.connection.background(this.#turns.run(send, onAir));
   }
 }
 

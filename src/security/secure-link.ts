@@ -252,7 +252,7 @@ export class SecureLink {
     const settled = answer?.catch((error: unknown) => {
       if (!isResult(error, "INVALID_STATE")) throw error;
     });
-    if (settled) this.context.connection.runtime.background(settled);
+    if (settled) this.context.connection.background(settled);
   }
 }
 

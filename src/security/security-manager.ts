@@ -4,7 +4,6 @@ import type { GattStatus } from "../bluetooth/att-status.js";
 import type { GattError } from "../bluetooth/gatt-error.js";
 import type { SecurityLevel } from "../bluetooth/terms.js";
 import type { Connection } from "../connection/connection.js";
-import { DisconnectedError } from "../connection/disconnected-error.js";
 import type { LinkedPeer as Peer } from "../connection/peer-type.js";
 import { NO_CONNECTION } from "../softdevice/messages.js";
 import { addressFromWire, addressToWire } from "../softdevice/wire.js";
@@ -120,8 +119,7 @@ export class SecurityManager extends EventOwner<SecurityEvents> {
     return slot.host.runtime.run(`pair with ${name}`, { timeoutMs: PAIR_TIMEOUT_MS }, (operation) => {
       checkOptions<PairOptions>("pair", options, { forceRepairing: boolean });
       if (slot.current && this.#link) return this.#link.secure(operation, options.forceRepairing ?? false);
-      const reason = slot.last?.lifetime.reason;
-      throw reason instanceof DisconnectedError ? reason : new DisconnectedError(name);
+      throw slot.whyNoLink();
     });
   }
 
@@ -150,7 +148,9 @@ export class SecurityManager extends EventOwner<SecurityEvents> {
     return host.runtime.run("make out-of-band data", { lifetime: current?.lifetime }, async (operation) => {
       const keyPair = new KeyPair(this.#peer.useDebugKey);
       const args = { connHandle: current?.handle ?? NO_CONNECTION, pkOwn: { pk: keyPair.publicKey }, oobdOwn: true };
-      const { oobdOwn: data } = await host.softDevice.call("gapLescOobDataGet", args, operation);
+      const { oobdOwn: data } = await host.softDevice
+        .call("gapLescOobDataGet", args, operation)
+        .catch(current?.explain);
       if (!data) throw new BleError("BAD_RESPONSE", "The dongle answered gapLescOobDataGet without the data.");
       this.#peer.outOfBand.own = { keyPair, data };
       return { address: addressFromWire(data.addr), random: Buffer.from(data.r), confirm: Buffer.from(data.c) };

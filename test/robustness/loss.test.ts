@@ -1,5 +1,5 @@
-import { AdvertisingData, BleDevice, DongleLostError, type BleDeviceOptions } from "nrf-ble";
-import { VirtualClock, VirtualRadio, type VirtualDongleOptions } from "nrf-ble/simulator";
+import { AdvertisingData, BleDevice, DongleLostError, type BleDeviceOptions, type Peer } from "nrf-ble";
+import { VirtualClock, VirtualRadio, type VirtualDongle, type VirtualDongleOptions } from "nrf-ble/simulator";
 import { describe, expect, test } from "vitest";
 import { connectedPair, connectPair, record } from "../helpers.js";
 
@@ -9,6 +9,7 @@ const KINDS = [
   { api: 6, build: "usb" },
   { api: 6, build: "uart" },
 ] as const;
+const [INVALID_PARAM, INVALID_STATE, DATA_SIZE, BUSY, INVALID_CONN_HANDLE] = [0x07, 0x08, 0x0c, 0x11, 0x3002];
 const ADDRESS = "C0:11:22:33:44:55,s";
 const VENDOR = "c0de0001-0000-4000-8000-000000000001";
 
@@ -66,14 +67,14 @@ describe.each(KINDS)("API $api on $build", (kind) => {
       ...[peer.discoverServices(), peer.exchangeMtu(), peer.updatePhy("2M"), peer.updateDataLength()],
       ...[peer.setConnectionParameters({ maxIntervalMs: 10 }), peer.security.pair(), peer.onRssiChanged.next()],
       ...[local.indicate([1]), local.indicate([2]), local.onWrite.next(), device.client.disconnect()],
-      ...[device.connect(ADDRESS), device.connect(ADDRESS), device.setAddress(ADDRESS), device.onConnect.next()],
+      ...[device.connect(ADDRESS), device.connect(ADDRESS), device.onConnect.next()],
       ...[device.scanner.startScan(), device.scanner.find({ name: "nobody" })],
       ...[drain(watch), drain(remote.notifications()), drain(local.onWrite)],
     ];
     const outcomes = Promise.allSettled(pending);
     await clock.sleep(50);
     dongle.overrideNext("tempGet", "silence");
-    const commands = Promise.allSettled([device.getTemperature(), device.getAddress(), local.setValue([3])]);
+    const commands = Promise.allSettled([device.getTemperature(), device.setAddress(ADDRESS), local.setValue([3])]);
     await clock.sleep(50);
     const faultAt = clock.now();
     dongle[fault]();
@@ -218,14 +219,50 @@ test("open() during a reopen waits for it, but not for good", async () => {
 });
 
 describe("a command that crosses the end of its link", () => {
-  const [BUSY, INVALID_CONN_HANDLE] = [0x11, 0x3002];
+  const calls: [Parameters<VirtualDongle["overrideNext"]>[0], number, (peer: Peer) => Promise<unknown>][] = [
+    ["gapTxPowerSet", INVALID_CONN_HANDLE, (peer) => peer.setTxPower(0)],
+    ["gapDataLengthUpdate", INVALID_STATE, (peer) => peer.updateDataLength()],
+    ["gapPhyUpdate", INVALID_STATE, (peer) => peer.updatePhy("2M")],
+    ["gapConnParamUpdate", INVALID_STATE, (peer) => peer.setConnectionParameters({ maxIntervalMs: 10 })],
+    ["gattcExchangeMtuRequest", INVALID_STATE, (peer) => peer.exchangeMtu()],
+    ["gapRssiStart", INVALID_STATE, (peer) => peer.startRssiReporting()],
+    ["gapRssiGet", INVALID_STATE, (peer) => peer.getRssi()],
+    ["gattcWrite", DATA_SIZE, (peer) => peer.database.write(3, [1])],
+    ["gapAuthenticate", INVALID_PARAM, (peer) => peer.security.pair()],
+    ["gapLescOobDataGet", INVALID_CONN_HANDLE, (peer) => peer.security.getOutOfBandData()],
+  ];
 
-  test("fails with the disconnection, even when the refusal comes first", async () => {
-    await using pair = await connectedPair([6, 6], { virtual: true });
-    pair.rig.dongles[0].overrideNext("gapTxPowerSet", INVALID_CONN_HANDLE);
-    const outcome = pair.peer.setTxPower(0).catch((error: unknown) => error);
-    await pair.client.disconnect();
-    expect(await outcome).toMatchObject({ code: "DISCONNECTED" });
+  test.each(calls)("fails with the disconnection, even when %s is refused first", async (command, result, call) => {
+    const connect = { connectionParams: { supervisionTimeoutMs: 32_000 } };
+    await using pair = await connectedPair([6, 6], { virtual: true, connect });
+    const [dongle] = pair.rig.dongles;
+    dongle.overrideNext(command, result);
+    dongle.inRange = false;
+    await expect(call(pair.peer)).rejects.toMatchObject({ code: "DISCONNECTED", reason: "connectionTimeout" });
+  });
+
+  test("is no error if it was a notification, or an answer to the peer", async () => {
+    await using pair = await connectedPair([5, 5], {
+      virtual: true,
+      serve: async ({ database }) => (await database.addService("fff0")).addCharacteristic("fff1", { notify: true }),
+      connect: { discover: true },
+    });
+    await pair.peer.database.getCharacteristic("fff1").subscribe();
+    const errors = record(pair.peripheral.onError);
+    pair.rig.dongles[1].overrideNext("gattsHvx", DATA_SIZE);
+    pair.rig.dongles[1].overrideNext("gapDataLengthUpdate", BUSY);
+    const reached = pair.local.notify([1]);
+    const asking = pair.peer.updateDataLength().catch(() => undefined);
+    await pair.rig.sleep(200);
+    await Promise.all([pair.peer.disconnect(), asking]);
+    expect([await reached, errors.events]).toEqual([0, []]);
+  });
+
+  test("keeps its refusal if the link turns out to last", async () => {
+    await using pair = await connectedPair([5, 5], { virtual: true });
+    pair.rig.dongles[0].overrideNext("gapDataLengthUpdate", INVALID_STATE);
+    await expect(pair.peer.updateDataLength()).rejects.toMatchObject({ result: "INVALID_STATE" });
+    expect(await pair.peer.updateDataLength()).toEqual({ txBytes: 251, rxBytes: 251 });
   });
 
   test("shows the next link with that handle neither BUSY nor its response", async () => {
@@ -247,7 +284,6 @@ describe("a command that crosses the end of its link", () => {
 test("API 6 advertising stays on the air when the firmware hands its live buffer out again", async () => {
   await using room = await bench({ api: 6 });
   await furnish(room.device);
-  const INVALID_STATE = 0x08;
   room.dongle.overrideNext("gapAdvSetConfigure", INVALID_STATE);
   await room.device.advertiser.setAdvertiseData(new AdvertisingData({ localName: "new" }));
   expect(String((await room.other.scanner.find({ name: "new" })).peerAddress)).toBe(ADDRESS);

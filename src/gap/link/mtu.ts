@@ -34,7 +34,7 @@ export class MtuNegotiation {
     this.#preferences = preferences;
     this.#emit = emit;
     connection.on("gattsExchangeMtuRequest", ({ clientRxMtu }) => {
-      connection.runtime.background(this.#track(this.#reply(clientRxMtu)));
+      connection.background(this.#track(this.#reply(clientRxMtu)));
     });
   }
 

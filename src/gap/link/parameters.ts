@@ -22,7 +22,7 @@ export class ParameterControl {
     this.#connection = connection;
     this.#preferences = preferences;
     connection.on("gapConnParamUpdateRequest", ({ connParams }) => {
-      connection.runtime.background(this.#answer(connParams));
+      connection.background(this.#answer(connParams));
     });
     connection.on("gapConnParamUpdate", ({ connParams }) => {
       connection.params = connParams;

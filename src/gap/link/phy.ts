@@ -30,7 +30,7 @@ export class PhyControl {
     this.active = { tx: connection.initialPhy, rx: connection.initialPhy };
     connection.on("gapPhyUpdateRequest", () => {
       const usable = connection.softDevice.capabilities.phys.find((phy) => phy === preferences.phy) ?? "auto";
-      connection.runtime.background(this.#answer(usable));
+      connection.background(this.#answer(usable));
     });
     connection.on("gapPhyUpdate", ({ status, txPhy, rxPhy }) => {
       if (status !== HciStatus.success) return;

@@ -3,8 +3,8 @@ import { GattError } from "../../bluetooth/gatt-error.js";
 import type { Connection, LinkArgs } from "../../connection/connection.js";
 import { ATT_ERROR_BASE } from "../../protocol/codes.js";
 import { Result } from "../../protocol/results.js";
+import { SoftDeviceError } from "../../softdevice/errors.js";
 import type { FieldsOf } from "../../softdevice/messages.js";
-import { outputsOf } from "../../softdevice/softdevice.js";
 import { BleError } from "../../support/errors.js";
 import type { Lifetime } from "../../support/lifetime.js";
 import type { Operation } from "../../support/operation.js";
@@ -120,11 +120,10 @@ export class AttJob {
   async send<Name extends Request>(name: Name, args: LinkArgs<Name>): Promise<void> {
     const { connection } = this.bearer;
     for (let retries = 0; ; retries++) {
-      const response = await connection.request(name, args, connection.attLifetime);
-      const { result }: { result: number } = response;
+      const { result }: { result: number } = await connection.request(name, args, connection.attLifetime);
+      if (result === Result.SUCCESS) return;
       if (!PASSING_RESULTS.includes(result) || retries === MAX_RETRIES) {
-        outputsOf(connection.softDevice.api, name, response);
-        return;
+        return connection.explain(new SoftDeviceError(connection.softDevice.api, name, result));
       }
       await connection.attLifetime.sleep(connection.runtime.clock, RETRY_MS);
     }

@@ -72,7 +72,7 @@ export class ClientLink {
       this.subscriptions.written(subscribable, bits);
       this.#save();
     } else if (write.uuid.type === BLUETOOTH_UUID_TYPE && write.uuid.uuid === GattType.cccd) {
-      this.connection.runtime.background(this.subscriptions.setServiceChanged(bits).then(() => this.#save()));
+      this.connection.background(this.subscriptions.setServiceChanged(bits).then(() => this.#save()));
     }
   }
 
@@ -80,7 +80,7 @@ export class ClientLink {
     const { bond } = this.connection.security;
     if (bond === this.#bond) return;
     this.#bond = bond;
-    if (bond?.gattState) this.connection.runtime.background(this.#restore(bond.gattState));
+    if (bond?.gattState) this.connection.background(this.#restore(bond.gattState));
     else this.#save();
   }
 

@@ -110,7 +110,7 @@ export class LocalCharacteristic<Value = Buffer> extends LocalAttribute<Value, L
     return Math.min(this.maxLength, mtu - NOTIFICATION_HEADER);
   }
 
-  /** Resolves with a subscribed client, at once if there is one. It has no default timeout. */
+  /** Resolves with a subscribed client, at once if there is one. It has no default timeout, but ends with `peer`'s link. */
   waitForSubscription(options: LocalPeerOptions = {}): Waitable<Peer> {
     const { runtime, waits } = this.#server;
     const attribute = this.#attribute;
@@ -122,6 +122,7 @@ export class LocalCharacteristic<Value = Buffer> extends LocalAttribute<Value, L
       if (link) return link.connection.peer;
       return waits().until<Peer>((resolve, reject) => {
         operation.onAbort(reject);
+        if (options.peer) operation.onEnd(options.peer.waits.onEnd(reject));
         return attribute.onSubscription.listen(({ peer, bits }) => {
           if (bits !== 0 && peer === (options.peer ?? peer)) resolve(peer);
         });

@@ -166,7 +166,8 @@ export class Notifier {
       Result.SYS_ATTR_MISSING,
     ];
     if (!passing.includes(result) || ++item.retries > MAX_RETRIES) {
-      throw new SoftDeviceError(softDevice.api, "attribute" in message ? "gattsHvx" : "gattsServiceChanged", result);
+      const command = "attribute" in message ? "gattsHvx" : "gattsServiceChanged";
+      return this.#connection.explain(new SoftDeviceError(softDevice.api, command, result));
     }
     if (result === Result.RESOURCES && this.#queued.length > 0) {
       await this.#connection.next("gattsHvnTxComplete", attLifetime);

@@ -47,10 +47,10 @@ export class Requests {
     this.#table = table;
     this.#session = connection.runtime.session;
     // The firmware's own blocks hold only 64 bytes (conn_ble_user_mem.h). Without one, the host keeps the queue.
-    connection.on("userMemRequest", () => connection.runtime.background(this.#answer("userMemReply", { block: null })));
+    connection.on("userMemRequest", () => connection.background(this.#answer("userMemReply", { block: null })));
     connection.on("gattsRwAuthorizeRequest", (request) => {
       const serve = (): Promise<void> => ("read" in request ? this.#read(request.read) : this.#write(request.write));
-      connection.runtime.background(this.#turns.run(serve, connection.lifetime));
+      connection.background(this.#turns.run(serve, connection.lifetime));
     });
   }
 

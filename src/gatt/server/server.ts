@@ -14,7 +14,7 @@ import { Table } from "./table.js";
 
 export const aPeer: Check = expecting(
   "a Peer",
-  (peer) => typeof peer === "object" && peer !== null && "peerAddress" in peer && "connected" in peer,
+  (peer) => typeof peer === "object" && peer !== null && "peerAddress" in peer && "waits" in peer,
 );
 
 /** How many of these deliveries arrived. One that fails does not cut the others short. */

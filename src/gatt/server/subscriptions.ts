@@ -33,7 +33,7 @@ export class Subscriptions {
     this.#table = table;
     // Until this is done the stack holds back every access to a CCCD, and refuses to notify.
     this.#reset(Scope.all);
-    connection.on("gattsSysAttrMissing", () => connection.runtime.background(this.#resetIfMissing()));
+    connection.on("gattsSysAttrMissing", () => connection.background(this.#resetIfMissing()));
   }
 
   of(attribute: Attribute): number {
@@ -91,7 +91,7 @@ export class Subscriptions {
 
   /** Takes the client's write. One that fell between the two commands of a rewrite was undone, and is made again. */
   written(attribute: Attribute, bits: number): void {
-    if (this.#rewritten) this.#connection.runtime.background(this.#rewrite([{ attribute, bits }]));
+    if (this.#rewritten) this.#connection.background(this.#rewrite([{ attribute, bits }]));
     this.set(attribute, bits);
   }
 
