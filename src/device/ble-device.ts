@@ -189,7 +189,7 @@ export class BleDevice extends EventOwner<BleDeviceEvents> implements AsyncDispo
     this.#lifecycle.config = merged;
   }
 
-  /** Opens the port, resets the dongle and starts its Bluetooth stack. It keeps trying for `timeouts.openMs`. */
+  /** Opens the port, resets the dongle and starts its Bluetooth stack. By default it tries for `timeouts.openMs`. */
   open(): Waitable<void> {
     const lifetime = this.#runtime.untilClose;
     return this.#runtime.run(`open ${this.portName}`, { lifetime }, (operation) => this.#lifecycle.open(operation));

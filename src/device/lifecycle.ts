@@ -1,3 +1,4 @@
+import { Duplex } from "node:stream";
 import type { Recorder } from "../capture/recorder.js";
 import type { Connection } from "../connection/connection.js";
 import type { Host } from "../connection/host.js";
@@ -82,7 +83,7 @@ export class Lifecycle {
         this.#enter("opening");
         const { capture, trace } = this.#options;
         if (capture ?? trace) await realWork(this.#host.runtime.clock, this.#startRecording());
-        await this.#bringUp(this.#port, false, lifetime);
+        await this.#bringUpInTime(lifetime);
       } catch (error) {
         if (this.#recorder) await realWork(this.#host.runtime.clock, this.#recorder.close());
         // After close() the state may already belong to a later open.
@@ -121,6 +122,19 @@ export class Lifecycle {
       await dongle?.close(connections);
     } finally {
       if (this.#recorder) await realWork(this.#host.runtime.clock, this.#recorder.close());
+    }
+  }
+
+  /** Each try lasts `timeouts.openMs`, which a longer timeout given to `wait` replaces. A stream opens only once. */
+  async #bringUpInTime(operation: Operation): Promise<void> {
+    for (;;) {
+      try {
+        return await this.#bringUp(this.#port, false, operation);
+      } catch (error) {
+        if (!operation.callerSetLimit || this.#port instanceof Duplex || !hasCode(error, ...PASSING)) throw error;
+        operation.explainTimeout = () => error.message;
+      }
+      await operation.sleep(this.#host.runtime.clock, REOPEN_PAUSE_MS);
     }
   }
 

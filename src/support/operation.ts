@@ -27,6 +27,10 @@ export class Operation extends Lifetime {
     return typeof this.#attempt === "string" ? this.#attempt : this.#attempt();
   }
 
+  get callerSetLimit(): boolean {
+    return this.#callerSetLimit;
+  }
+
   /** Starts the default timeout afresh, unless the caller chose one. Queued work calls it when its turn comes. */
   limit(ms: number): void {
     if (!this.#callerSetLimit) this.#arm(ms);

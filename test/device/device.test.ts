@@ -92,6 +92,20 @@ describe("opening", () => {
     await bench.device.open();
     expect(inspect(bench.device)).toBe("BleDevice <virtual-1, open, links: 0>");
   });
+
+  test("keeps trying past openMs for as long as wait allows, and then says what was wrong", async () => {
+    await using bench = unopened();
+    const { clock, device, dongle } = bench;
+    dongle.unplug();
+    await expect(device.open()).rejects.toMatchObject({ code: "PORT_NOT_FOUND" });
+    await expect(device.open().wait({ timeoutMs: 20_000 })).rejects.toMatchObject({
+      timeoutMs: 20_000,
+      remedy: expect.stringContaining("virtual-1"),
+    });
+    clock.after(30_000, () => dongle.replug());
+    await device.open().wait({ timeoutMs: 60_000 });
+    expect(device.state).toBe("open");
+  });
 });
 
 describe("configuration", () => {
@@ -123,6 +137,14 @@ describe("configuration", () => {
     await bench.device.open();
     expect(bench.device.config).toMatchObject({ notificationHwQueueSize: 3, writeCommandHwQueueSize: 2 });
     expect(() => bench.device.configure({})).toThrow("fixed while the device is open");
+  });
+
+  test.each([true, false])("switches event length extension on only if it is wanted: %s", async (wanted) => {
+    await using bench = unopened();
+    bench.device.configure({ eventLengthExtension: wanted });
+    bench.dongle.overrideNext("optSet", 7);
+    const outcome = await bench.device.open().catch((error: unknown) => error);
+    expect(outcome).toEqual(wanted ? expect.objectContaining({ command: "optSet" }) : undefined);
   });
 
   test("says which setting to lower when it cannot fit", async () => {
@@ -188,6 +210,48 @@ describeOnEachApi("a device", (api) => {
     await expect(server.client.exchangeMtu()).rejects.toMatchObject({ reason: "localHostTerminated" });
     expect((await connectPair(one, server)).client).toBe(server.client);
     expect([arrivals.events.length, clientArrivals.events.length]).toEqual([3, 2]);
+  });
+
+  scenario("holds 8 links, in both roles together", async () => {
+    await using rig = await openRoom({ api, devices: 3, virtual: true });
+    const [hub, ...centrals] = rig.devices;
+    await hub.close();
+    hub.configure({ maxConnectedClients: 2, maxConnectedPeripherals: 6 });
+    await hub.open();
+    hub.setDefaultPeripheralConnectionParams({ minIntervalMs: 100, maxIntervalMs: 100 });
+    for (const central of centrals) await connectPair(central, hub);
+    for (let count = 0; count < 6; count++) await hub.connect(rig.radio.addPeer().address);
+    expect(hub.peers.map(({ isClient }) => isClient).join()).toBe("true,true,false,false,false,false,false,false");
+    expect(hub.peers.at(-1)).toMatchObject({
+      preferredConnectionParams: { maxIntervalMs: 100 },
+      activeConnectionParams: { intervalMs: 100 },
+    });
+  });
+
+  scenario("ends a wait on one client with its link, unless it is device.client waiting for the next", async () => {
+    await using rig = await openRoom({ api, devices: 3 });
+    const [hub, first, second] = rig.devices;
+    await hub.close();
+    hub.configure({ maxConnectedClients: 2 });
+    await hub.open();
+    const local = await (await hub.database.addService("fff0")).addCharacteristic("fff1", { notify: true });
+    await connectPair(first, hub);
+    const { client: peer } = await connectPair(second, hub);
+    const pending = Promise.allSettled([local.waitForSubscription({ peer })]);
+    await Promise.all([peer.disconnect(), hub.client.disconnect()]);
+
+    const late = [
+      local.waitForSubscription({ peer }),
+      peer.onPhyUpdated.next(),
+      peer.security.onPairingComplete.next(),
+    ];
+    const outcomes = [...(await Promise.allSettled(late)), ...(await pending)];
+    expect(outcomes).toMatchObject(Array(4).fill({ reason: { code: "DISCONNECTED" } }));
+
+    const lasting = local.waitForSubscription({ peer: hub.client });
+    const again = await connectPair(first, hub, { discover: true });
+    await again.peer.database.getCharacteristic("fff1").subscribe();
+    expect(await lasting).toBe(hub.client);
   });
 
   scenario("F9: carries on after an event that it has no name for", async () => {
