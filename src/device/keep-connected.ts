@@ -7,6 +7,7 @@ import type { BleEvent } from "../support/ble-event.js";
 import { between, callback, checkedOnUse, checkOptions, integer, type Checks } from "../support/checks.js";
 import { BleError, hasCode, invalidArgument, toError } from "../support/errors.js";
 import { EventHub, EventOwner } from "../support/event-hub.js";
+import { follow } from "../support/follow.js";
 import type { Lifetime } from "../support/lifetime.js";
 import type { Runtime } from "../support/runtime.js";
 import { Signal } from "../support/signal.js";
@@ -279,11 +280,6 @@ function mayPass(error: Error): boolean {
   return (
     error instanceof BleError && !hasCode(error, "INVALID_ARGUMENT", "NOT_SUPPORTED", "FILE_DAMAGED", "FILE_TOO_NEW")
   );
-}
-
-/** `work`'s outcome. It is cancelled if `lifetime` ends first. */
-function follow<T>(work: Waitable<T>, lifetime: Lifetime): Promise<T> {
-  return work.finally(lifetime.onEnd(() => work.cancel()));
 }
 
 function characteristicOn({ database }: Peer, { uuid, options: { service } }: KeptSubscription): RemoteCharacteristic {

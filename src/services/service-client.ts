@@ -3,10 +3,10 @@ import { RemoteDatabase, RemoteService } from "../index.js";
 import type { BleEvent, RemoteCharacteristic, ValueCodec, Waitable } from "../index.js";
 import { expecting } from "../support/checks.js";
 import { EventHub, EventOwner } from "../support/event-hub.js";
+import { follow } from "../support/follow.js";
 import type { Lifetime } from "../support/lifetime.js";
 import type { Operation } from "../support/operation.js";
 import type { Runtime } from "../support/runtime.js";
-import { follow } from "./follow.js";
 
 /** Where a client finds its service: `peer.database` after discovery, or one service where there are several. */
 export type ServiceSource = RemoteDatabase | RemoteService;

@@ -1,4 +1,5 @@
 import { inspect } from "node:util";
+import { SECURITY_LEVELS } from "../bluetooth/terms.js";
 import { LocalDatabase, type LocalService, type SecurityLevel, type Waitable } from "../index.js";
 import { checkOptions, expecting, oneOf, type Checks } from "../support/checks.js";
 import { EventOwner, type EventHub } from "../support/event-hub.js";
@@ -12,7 +13,7 @@ export interface ServiceOptions {
 
 const aLocalDatabase = expecting("`device.database`", (value) => value instanceof LocalDatabase);
 const serviceChecks: Checks<ServiceOptions> = {
-  securityLevel: oneOf(["open", "encrypted", "authenticated", "secure"]),
+  securityLevel: oneOf(SECURITY_LEVELS),
 };
 
 /** Checks the options, then lets `add` declare the service. */

@@ -160,6 +160,10 @@ describe("current time", () => {
     expect(timeZoneMinutes! + dstOffsetMinutes! + new Date().getTimezoneOffset()).toBe(0);
     expect((await client.readTime()).dateTime.year).toBe(new Date().getFullYear());
     expect(await client.readReferenceInfo()).toEqual(referenceInfo);
+    await pair.local.setReferenceInfo({ source: "manual", hoursSinceUpdate: 0 });
+    expect(await client.readReferenceInfo()).toEqual({ source: "manual", hoursSinceUpdate: 0 });
+    expect([client.hasLocalTimeInfo, client.hasReferenceInfo]).toEqual([true, true]);
+    expect([client.canSetCurrentTime, client.canSetLocalTimeInfo]).toEqual([false, false]);
     await expect(client.setTime(noon)).rejects.toMatchObject({ status: "writeNotPermitted" });
   });
 });
@@ -179,6 +183,8 @@ describe("glucose", () => {
     await using pair = await meterWith(5);
     const client = new GlucoseClient(pair.peer.database);
     expect(await client.readFeatures()).toEqual(["timeFault"]);
+    await pair.local.setFeatures(["multipleBond"]);
+    expect(await client.readFeatures()).toEqual(["multipleBond"]);
     expect(await client.getRecords()).toEqual(pair.local.records);
     const cases = [
       ["first", [0]],

@@ -3,9 +3,9 @@ import type { BleEvent, DateTime, LocalDatabase, LocalService, LocalWriteArgs, W
 import { boolean, callback } from "../../support/checks.js";
 import { invalidArgument } from "../../support/errors.js";
 import { EventHub } from "../../support/event-hub.js";
+import { follow } from "../../support/follow.js";
 import type { Runtime } from "../../support/runtime.js";
 import { encodable } from "../fields.js";
-import { follow } from "../follow.js";
 import { addService, serviceOf, ServiceServer, type ServiceOptions } from "../service-server.js";
 import { isRealDate } from "../wall-time.js";
 import { RunningClock } from "./running-clock.js";

@@ -1,6 +1,6 @@
 import type { Waitable } from "../../index.js";
 import { oneOf } from "../../support/checks.js";
-import { follow } from "../follow.js";
+import { follow } from "../../support/follow.js";
 import { ServiceClient, type ServiceSource } from "../service-client.js";
 import { DEVICE_INFO_FIELDS, DEVICE_INFO_UUID, deviceInfoFields } from "./values.js";
 import type { DeviceInfo, DeviceInfoField } from "./values.js";

@@ -1,8 +1,8 @@
 import { BleError, type BleEvent, type RemoteCharacteristic, type Waitable } from "../../index.js";
 import { toError } from "../../support/errors.js";
+import { follow } from "../../support/follow.js";
 import type { Operation } from "../../support/operation.js";
 import { TaskQueue } from "../../support/task-queue.js";
-import { follow } from "../follow.js";
 import { ServiceClient, type ServiceSource } from "../service-client.js";
 import { glucoseContext, type GlucoseMeasurementContext } from "./context.js";
 import { glucoseFeatures, glucoseMeasurement, GlucoseUuid } from "./measurement.js";

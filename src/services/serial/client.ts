@@ -1,8 +1,8 @@
 import { BleError, KeptConnection, Peer, type RemoteDatabase, type Waitable } from "../../index.js";
 import { boolean, checkedOnUse, checkOptions, expecting, integer, type Checks } from "../../support/checks.js";
 import { hasCode, toError } from "../../support/errors.js";
+import { follow } from "../../support/follow.js";
 import type { Lifetime } from "../../support/lifetime.js";
-import { follow } from "../follow.js";
 import { SerialLink } from "./link.js";
 import { serialProfiles, uuidsOf, type SerialProfile } from "./profiles.js";
 import { SerialStream } from "./stream.js";

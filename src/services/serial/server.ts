@@ -1,10 +1,10 @@
 import type { LocalCharacteristic, LocalDatabase, Peer, Waitable } from "../../index.js";
 import { boolean, checkedOnUse, checkOptions } from "../../support/checks.js";
 import { EventHub } from "../../support/event-hub.js";
+import { follow } from "../../support/follow.js";
 import type { Lifetime } from "../../support/lifetime.js";
 import type { Runtime } from "../../support/runtime.js";
 import { Signal } from "../../support/signal.js";
-import { follow } from "../follow.js";
 import { addService, serviceOf, ServiceServer, type ServiceOptions } from "../service-server.js";
 import { MAX_UNREAD_BYTES, overflow, SerialLink, stoppedListening } from "./link.js";
 import { uuidsOf, type SerialProfile } from "./profiles.js";

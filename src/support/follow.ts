@@ -1,5 +1,5 @@
-import type { Waitable } from "../index.js";
-import type { Lifetime } from "../support/lifetime.js";
+import type { Lifetime } from "./lifetime.js";
+import type { Waitable } from "./waitable.js";
 
 /** `work`'s outcome. It is cancelled if `lifetime` ends first. */
 export function follow<T>(work: Waitable<T>, lifetime: Lifetime): Promise<T> {
