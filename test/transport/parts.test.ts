@@ -96,12 +96,16 @@ describe("finding dongles", () => {
     ["Opening COM3: Unknown error code 31", "PORT_FAILED", /does not respond.*code 31/],
     ["Opening COM3: Unknown error code 32", "PORT_BUSY", /another program/],
     ["Opening COM3: Unknown error code 433", "PORT_NOT_FOUND", /cable/],
-    ["Opening /dev/ttyACM0: Unknown error code 3", "PORT_NOT_FOUND", /no such port/],
     ["Error: Resource busy, cannot open /dev/cu.usbmodem1", "PORT_BUSY", /another program/],
     ["Error: Permission denied, cannot open /dev/ttyACM0", "PORT_FORBIDDEN", /dialout.*71-nrf-ble\.rules/],
   ])("serialport's %j is %s", (text, code, message) => {
     const error = explainOpenFailure("the port", new Error(text), "", "linux");
     expect(error).toMatchObject({ code, message: expect.stringMatching(message) });
+  });
+
+  test("on Windows, a path is not a port, whatever serialport made of it", () => {
+    const error = explainOpenFailure("/dev/ttyACM0", new Error("Unknown error code 3"), "", "win32");
+    expect(error).toMatchObject({ code: "PORT_NOT_FOUND", message: expect.stringContaining("like COM3") });
   });
 });
 

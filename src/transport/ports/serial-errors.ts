@@ -1,8 +1,9 @@
 import { BleError, toError } from "../../support/errors.js";
+import { isComPort } from "./address.js";
 
 const MISSING = /no such (file|device)|not a directory|device not configured/i;
-/** ERROR_PATH_NOT_FOUND, ERROR_INVALID_NAME, ERROR_NO_SUCH_DEVICE and ERROR_DEVICE_NOT_CONNECTED have only numbers. */
-const MISSING_ON_WINDOWS = /file not found|error code (3|123|433|1167)$/i;
+/** ERROR_NO_SUCH_DEVICE and ERROR_DEVICE_NOT_CONNECTED have only numbers. */
+const MISSING_ON_WINDOWS = /file not found|error code (433|1167)$/i;
 /** ERROR_GEN_FAILURE and ERROR_SEM_TIMEOUT. */
 const STUCK_ON_WINDOWS = /error code (31|121)$/;
 
@@ -14,6 +15,10 @@ export function explainOpenFailure(
   platform = process.platform,
 ): BleError {
   const { message } = toError(cause);
+  // serialport has room for only ten characters there, so its error is about some other name.
+  if (platform === "win32" && !isComPort(path)) {
+    return portNotFound(`Cannot open ${path}: on Windows a port is named like COM3.`, plugged, cause);
+  }
   // Windows has no permissions on ports: it denies access to one that is in use, or reports a sharing violation.
   if (/cannot lock port|resource busy|access denied|error code 32$/i.test(message)) {
     return new BleError(
