@@ -1,4 +1,3 @@
-import { spawn } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -6,6 +5,7 @@ import { fileURLToPath } from "node:url";
 import { BleDevice } from "nrf-ble";
 import { VirtualRadio, type VirtualDongleOptions } from "nrf-ble/simulator";
 import type { TestContext } from "vitest";
+import { pressCtrlC, spawnNode } from "../interrupt.js";
 
 export const CLI = fileURLToPath(new URL("../../dist/cli.js", import.meta.url));
 export const LAMP = fileURLToPath(new URL("lamp.yaml", import.meta.url));
@@ -20,7 +20,7 @@ export function bench({ onTestFinished }: Pick<TestContext, "onTestFinished">) {
 
   /** `command` is split at spaces; `more` is not. */
   function start(command: string, ...more: string[]) {
-    const child = spawn(process.execPath, [CLI, ...command.split(" "), ...more], { cwd: folder, env });
+    const child = spawnNode([CLI, ...command.split(" "), ...more], { cwd: folder, env });
     const output = { stdout: "", stderr: "" };
     child.stdout.setEncoding("utf8").on("data", (text: string) => (output.stdout += text));
     child.stderr.setEncoding("utf8").on("data", (text: string) => (output.stderr += text));
@@ -46,7 +46,7 @@ export function bench({ onTestFinished }: Pick<TestContext, "onTestFinished">) {
         void done.then(({ stderr }) => reject(new Error(`It ended without printing ${String(pattern)}: ${stderr}`)));
       });
     const interrupt = () => {
-      child.kill("SIGINT");
+      pressCtrlC(child);
       return done;
     };
     return { child, done, until, interrupt };

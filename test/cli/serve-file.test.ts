@@ -9,7 +9,8 @@ const sample = readFileSync(LAMP, "utf8");
 
 function load(content: string | Buffer) {
   const folder = mkdtempSync(join(tmpdir(), "nrf-ble-cli-"));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  // A file that was refused half read is still being closed, and Windows keeps it until then.
+  onTestFinished(() => rmSync(folder, { recursive: true, maxRetries: 5 }));
   writeFileSync(join(folder, "lamp.yaml"), content);
   return loadServeFile(join(folder, "lamp.yaml"));
 }

@@ -95,7 +95,7 @@ describe.concurrent("nrf-ble, on the air", () => {
     const { disconnection } = await counter(await device());
     const subscriber = start(`subscribe Counter fff1 --format int16 ${await dongle()}`);
     await subscriber.until(/^-2\n/);
-    if (how === "Ctrl-C") subscriber.child.kill("SIGINT");
+    if (how === "Ctrl-C") void subscriber.interrupt();
     else subscriber.child.stdout.destroy();
     expect(await subscriber.done).toMatchObject({ code: 0, stderr: expect.stringMatching(/^Connected to .*\n$/) });
     expect((await disconnection).reason).toBe("remoteUserTerminated");
@@ -111,20 +111,25 @@ describe.concurrent("nrf-ble, on the air", () => {
     expect([code, /^ +at /m.test(stderr)]).toEqual([1, false]);
   });
 
-  test("on a terminal it prompts for the passkey, draws the graph, and restores the screen at Ctrl-C", async (context) => {
-    const { terminal, dongle, device } = bench(context);
-    const sensor = await device();
-    sensor.setDefaultSecurityParams({ mitm: true, ioCapabilities: "displayOnly", passkey: "012345" });
-    await counter(sensor);
-    const { type, until, done } = await terminal(`subscribe Counter fff1 -f int16 --plot --pair ${await dongle()}`);
-    await until("Passkey for Counter");
-    type("012345\r");
-    await until("min -2  mean -2  max -2");
-    type("\x03");
-    const { code, screen } = await done;
-    expect(screen.split("\x1b[?25h\x1b[?1049l")[1]).toContain("-2 ┤");
-    expect(code).toBe(0);
-  });
+  // Windows' pseudo-console does not pass a program's escapes on, but paints the screen with its own.
+  const onTerminal = test.runIf(process.platform !== "win32");
+  onTerminal(
+    "on a terminal it prompts for the passkey, draws the graph, and restores the screen at Ctrl-C",
+    async (context) => {
+      const { terminal, dongle, device } = bench(context);
+      const sensor = await device();
+      sensor.setDefaultSecurityParams({ mitm: true, ioCapabilities: "displayOnly", passkey: "012345" });
+      await counter(sensor);
+      const { type, until, done } = await terminal(`subscribe Counter fff1 -f int16 --plot --pair ${await dongle()}`);
+      await until("Passkey for Counter");
+      type("012345\r");
+      await until("min -2  mean -2  max -2");
+      type("\x03");
+      const { code, screen } = await done;
+      expect(screen.split("\x1b[?25h\x1b[?1049l")[1]).toContain("-2 ┤");
+      expect(code).toBe(0);
+    },
+  );
 
   test("advertise sends a beacon", async (context) => {
     const { start, dongle, device } = bench(context);

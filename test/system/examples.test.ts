@@ -1,5 +1,4 @@
 // These run the built package, as a user would: `npm test` builds it first.
-import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -9,6 +8,7 @@ import { AdvertisingData, BleDevice } from "nrf-ble";
 import { HeartRateClient, SerialServer, serialProfiles } from "nrf-ble/services";
 import { VirtualRadio } from "nrf-ble/simulator";
 import { afterAll, expect, test, type TestContext } from "vitest";
+import { pressCtrlC, spawnNode } from "../interrupt.js";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
 const home = mkdtempSync(join(tmpdir(), "nrf-ble-examples-"));
@@ -18,7 +18,7 @@ function start({ onTestFinished, task }: TestContext, ...args: string[]) {
   const ownHome = join(home, task.id);
   const folders = ["HOME", "XDG_DATA_HOME", "XDG_CONFIG_HOME", "XDG_STATE_HOME", "APPDATA", "LOCALAPPDATA"];
   const env = { ...process.env, ...Object.fromEntries(folders.map((name) => [name, ownHome])), NRF_BLE_PORTS: "" };
-  const child = spawn(process.execPath, args, { cwd: root, env });
+  const child = spawnNode(args, { cwd: root, env });
   onTestFinished(() => void child.kill("SIGKILL"));
   const output = { stdout: "", stderr: "" };
   child.stdout.on("data", (chunk: Buffer) => (output.stdout += String(chunk)));
@@ -71,7 +71,7 @@ test.concurrent("given a port, the heart-rate sensor serves there until Ctrl-C",
   const [reading] = await Promise.all([client.onMeasurement.next(), client.enableNotifications()]);
   expect(reading).toMatchObject({ heartRate: 72, sensorContact: true });
 
-  child.kill("SIGINT");
+  pressCtrlC(child);
   expect(await ended).toMatchObject({ status: 0, stderr: "" });
 });
 

@@ -16,6 +16,8 @@ import { PolledChannel } from "../../src/transport/ports/polled-channel.js";
 import { ThreadedChannel } from "../../src/transport/ports/threaded-channel.js";
 
 const hasPty = process.platform !== "win32";
+/** macOS refuses a pseudo-terminal anything faster. */
+const baudRate = 230_400;
 const quickly = { api: 5, bonds: ":memory:", timeouts: { openMs: 100 } } as const;
 const usual = { api: 5, bonds: ":memory:", timeouts: { openMs: 20_000 } } as const;
 const patiently = { timeout: 20_000, interval: 20 };
@@ -86,7 +88,7 @@ describe.each(["inline", "process"] as const)("link: %s", (link) => {
 
   test.runIf(hasPty)("F2: a port that another program holds is named, and opens once it is free", async () => {
     const { port } = await served("pty");
-    const holder = await SerialPort.binding.open({ path: port, baudRate: 1_000_000 });
+    const holder = await SerialPort.binding.open({ path: port, baudRate });
     await expect(new BleDevice(port, { ...quickly, link }).open()).rejects.toMatchObject({
       code: "PORT_BUSY",
       message: expect.stringContaining(port),
@@ -138,7 +140,7 @@ test("a stream can be opened once", async () => {
 
 test.runIf(hasPty)("a SerialPort that the caller made is a stream too, and closing frees it", async () => {
   const { port } = await served("pty");
-  const device = new BleDevice(new SerialPort({ path: port, baudRate: 1_000_000 }), usual);
+  const device = new BleDevice(new SerialPort({ path: port, baudRate }), usual);
   await device.open();
   await device.close();
   expect(await probePort(port)).toBe("free");
@@ -241,7 +243,7 @@ describe.runIf(hasPty)("raw channels", () => {
   test("the way of reading for macOS works on this system's binding, which has the same poller", async () => {
     const { server, port } = await served("pty");
     const listener = recorder();
-    const opened = await SerialPort.binding.open({ path: port, baudRate: 1_000_000 });
+    const opened = await SerialPort.binding.open({ path: port, baudRate });
     if (!("poller" in opened)) throw new Error("This binding has no poller.");
     const channel = new PolledChannel(opened, opened.fd!);
     const platform = vi.spyOn(process, "platform", "get").mockReturnValue("darwin");
@@ -259,7 +261,7 @@ describe.runIf(hasPty)("raw channels", () => {
   test("the channel for Windows works on this system's binding, which has the same calls", async () => {
     const { port } = await served("pty");
     const listener = recorder();
-    const channel = new ThreadedChannel(await SerialPort.binding.open({ path: port, baudRate: 1_000_000 }));
+    const channel = new ThreadedChannel(await SerialPort.binding.open({ path: port, baudRate }));
     channel.start(listener);
     for (const byte of SYNC) channel.write(Uint8Array.of(byte));
     await vi.waitFor(() => expect(listener.seen.hex).toContain(SYNC_RESPONSE), patiently);

@@ -16,7 +16,8 @@ const onSignal = (): void => tell("signal");
 export function watchOutputPipes(): void {
   process.stderr.on("error", () => undefined);
   process.stdout.on("error", (error: Error) => {
-    if (systemCode(error) !== "EPIPE") {
+    // Windows may call it EOF.
+    if (systemCode(error) !== "EPIPE" && systemCode(error) !== "EOF") {
       process.stderr.write(`error: Cannot write the output: ${error.message}.\n`);
       process.exitCode = 1;
     }
