@@ -1,4 +1,5 @@
 import { inspect } from "node:util";
+import { rethrowAtAwaiters } from "./awaiters.js";
 import { checkOptions, duration, expecting, type Checks } from "./checks.js";
 import { BleError, hasCode, toError } from "./errors.js";
 import type { Operation } from "./operation.js";
@@ -89,8 +90,7 @@ export class Waitable<T> implements Promise<T> {
     onFulfilled?: ((value: T) => Fulfilled | PromiseLike<Fulfilled>) | null,
     onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
   ): Promise<Fulfilled | Rejected> {
-    this.#observed = true;
-    return this.#promise.then(onFulfilled, onRejected);
+    return this.#observe().then(onFulfilled, onRejected);
   }
 
   /** As on any promise. */
@@ -102,8 +102,7 @@ export class Waitable<T> implements Promise<T> {
 
   /** As on any promise. */
   finally(onFinally?: (() => void) | null): Promise<T> {
-    this.#observed = true;
-    return this.#promise.finally(onFinally);
+    return this.#observe().finally(onFinally);
   }
 
   /** Always "Waitable". */
@@ -112,6 +111,11 @@ export class Waitable<T> implements Promise<T> {
   /** @internal */
   [inspect.custom](): string {
     return `Waitable <${this.#operation.hasEnded() ? "settled" : "pending"}: ${this.#operation.attempt}>`;
+  }
+
+  #observe(): Promise<T> {
+    this.#observed = true;
+    return this.#promise.catch(rethrowAtAwaiters);
   }
 
   #cancel(cause: unknown): void {

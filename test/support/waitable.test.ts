@@ -28,6 +28,25 @@ describe("a Waitable", () => {
     expect(rig.clock.now() - start).toBeCloseTo(90_000);
   });
 
+  test("fails with a stack that names the code that awaited it, and no earlier caller", async () => {
+    await using rig = await oneDevice();
+    const [device] = rig.devices;
+    async function findTheLamp() {
+      await device.scanner.find({ name: "Lamp" });
+    }
+    async function readTheAddress() {
+      await device.getAddress();
+    }
+    const stackOf = (call: Promise<void>) => call.catch((error: unknown) => (error as Error).stack);
+    expect(await stackOf(findTheLamp())).toMatch(/^TimeoutError: Timed out.*findTheLamp/s);
+
+    await device.close();
+    expect(await stackOf(findTheLamp())).toMatch(/it was closed.*findTheLamp/s);
+    const second = await stackOf(readTheAddress());
+    expect(second).toContain("readTheAddress");
+    expect(second).not.toContain("findTheLamp");
+  });
+
   test("takes a timeout longer than its default", async () => {
     await using rig = await oneDevice();
     const attempt = rig.devices[0].connect("C0:11:22:33:44:55,s").wait({ timeoutMs: 120_000 });
