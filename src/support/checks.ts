@@ -75,5 +75,9 @@ export function withOptions<Base extends object>(base: Base, options: Partial<Ba
 function suggest(name: string, names: string[]): string {
   const typed = name.toLowerCase().replaceAll("_", "");
   const close = names.find((known) => known.toLowerCase() === typed || known.toLowerCase() === `${typed}ms`);
-  return close === undefined ? `Its options are: ${names.join(", ")}.` : `Did you mean "${close}"?`;
+  if (close !== undefined) return `Did you mean "${close}"?`;
+  const limit = /^timeout(ms)?$/.test(typed)
+    ? " To limit how long a call takes, add `.wait({ timeoutMs })` to it."
+    : "";
+  return `Its options are: ${names.join(", ")}.${limit}`;
 }

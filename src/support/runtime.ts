@@ -31,7 +31,7 @@ export class Runtime {
   constructor(name: string, clock: Clock) {
     this.name = name;
     this.clock = clock;
-    this.#session.end(this.#notOpen());
+    this.#session.end(this.#notOpen("is not open"));
   }
 
   /** From open until close or loss. Operations and links end with it; outside one they fail at once. */
@@ -67,7 +67,7 @@ export class Runtime {
     if (reason.code === "CLOSED") {
       // A call made after close is a mistake to report, unlike one that close interrupted.
       this.#session = new Lifetime();
-      this.#session.end(this.#notOpen());
+      this.#session.end(this.#notOpen("is not open: it was closed"));
     }
     announce?.();
     this.#waits = new Lifetime();
@@ -121,8 +121,8 @@ export class Runtime {
     if (!hasCode(error, "CANCELLED", "CLOSED")) this.report(error);
   };
 
-  #notOpen(): BleError {
-    return new BleError("NOT_OPEN", `The device on ${this.name} is not open.`, {
+  #notOpen(state: string): BleError {
+    return new BleError("NOT_OPEN", `The device on ${this.name} ${state}.`, {
       remedy: "Call `await device.open()` first.",
     });
   }

@@ -14,7 +14,9 @@ export function printable(text: string): string {
 /** A short, safe rendering of whatever a caller passed, for an error message. */
 export function show(value: unknown): string {
   if (typeof value === "string") return `"${printable(value.length > 80 ? `${value.slice(0, 80)}…` : value)}"`;
-  return printable(inspect(value, { depth: 1, maxArrayLength: 8, maxStringLength: 40, breakLength: Infinity }));
+  if (value instanceof Promise) return "a promise (is an `await` missing?)";
+  const text = inspect(value, { depth: 1, maxArrayLength: 8, maxStringLength: 40, breakLength: Infinity });
+  return printable(text.replace(/\n */g, " "));
 }
 
 export function hexDigits(value: number, digits: number): string {

@@ -1,4 +1,6 @@
 import { AdvertisingData, type BleDevice, type ConnectOptions, type Peer } from "../index.js";
+import { invalidArgument } from "../support/errors.js";
+import { aDevice } from "./arguments.js";
 
 /** One link, from both ends. */
 export interface ConnectedPair {
@@ -14,6 +16,9 @@ export async function connectPair(
   peripheral: BleDevice,
   options: ConnectOptions = {},
 ): Promise<ConnectedPair> {
+  aDevice(central, "The central");
+  aDevice(peripheral, "The peripheral");
+  if (central === peripheral) throw invalidArgument("A device cannot connect to itself.", "Pass two devices.");
   const address = await peripheral.getAddress();
   // By name, so that it is found behind a private address too.
   const name = `rig ${address.mac}`;

@@ -3,6 +3,7 @@ import type { BleEvent, Waitable } from "../index.js";
 import { callback, integer } from "../support/checks.js";
 import { Signal } from "../support/signal.js";
 import { printable } from "../support/text.js";
+import { anEvent } from "./arguments.js";
 
 export const DEFAULT_WAIT_MS = 10_000;
 export const SHOWN = 10;
@@ -97,5 +98,6 @@ export class Recording<Args> implements Disposable {
 
 /** Starts recording an event. Do so before the action that causes it, and nothing can be missed. */
 export function record<Sender, Args>(event: BleEvent<Sender, Args>): Recording<Args> {
+  anEvent(event, "What to record");
   return new Recording(event);
 }

@@ -9,6 +9,7 @@ import type {
 } from "../index.js";
 import { toBuffer, toHex } from "../support/bytes.js";
 import { printable } from "../support/text.js";
+import { aDevice, aRemoteCharacteristic } from "./arguments.js";
 import { DEFAULT_WAIT_MS, SHOWN, whatArrived } from "./recording.js";
 
 /** Counts arrivals and keeps the last few, so that a wait of any length needs fixed memory. */
@@ -32,6 +33,7 @@ export function waitForAdvertisement(
   filter: ScanFilter,
   parameters?: ScanParameters,
 ): Waitable<ScanReport> {
+  aDevice(device, "The device");
   const { scanner } = device;
   const { runtime } = scanner.onScanReceived.setup;
   return runtime.run("get a matching advertisement", { timeoutMs: DEFAULT_WAIT_MS }, (operation) => {
@@ -57,6 +59,7 @@ export function waitForNotification(
   characteristic: RemoteCharacteristic,
   expected: BytesLike | ((value: Buffer) => boolean) = () => true,
 ): Waitable<Buffer> {
+  aRemoteCharacteristic(characteristic, "The characteristic");
   const { runtime } = characteristic.onNotificationReceived.setup;
   const attempt = `get a matching notification from ${printable(String(characteristic))}`;
   return runtime.run(attempt, { timeoutMs: DEFAULT_WAIT_MS }, async (operation) => {

@@ -1,6 +1,6 @@
 import { AdvertisingData } from "nrf-ble";
 import { VirtualClock } from "nrf-ble/simulator";
-import { openRig, record, waitForAdvertisement, waitForNotification } from "nrf-ble/testing";
+import { connectPair, openRig, record, waitForAdvertisement, waitForNotification } from "nrf-ble/testing";
 import { test as withRig } from "nrf-ble/testing/vitest";
 import { expect, test } from "vitest";
 import { connectedPair, openRoom, scenario } from "../helpers.js";
@@ -29,6 +29,17 @@ test("a rig that cannot open says why", async () => {
   await expect(openRig({ ports: ["COM7"] })).rejects.toThrow("needs 2 dongles, and the pool has 1");
   await expect(openRig({ virtual: true, config: { attMtuMaxSize: 500 } })).rejects.toThrow("attMtuMaxSize");
   await expect(openRig({ device: 2 } as never)).rejects.toThrow('no option "device"');
+});
+
+test("the helpers name an argument of the wrong kind", async () => {
+  await using rig = await virtualRig();
+  const [device] = rig.devices;
+  const local = await (await device.database.addService("180f")).addCharacteristic("2a19", { notify: true });
+  expect(() => record(local as never)).toThrow("must be an event, such as `characteristic.onWrite`");
+  expect(() => waitForNotification(local as never)).toThrow("must be one from `peer.database`");
+  expect(() => waitForAdvertisement(device.scanner as never, {})).toThrow("must be a BleDevice");
+  await expect(connectPair(device, undefined as never)).rejects.toThrow("The peripheral must be a BleDevice");
+  await expect(connectPair(device, device)).rejects.toThrow("cannot connect to itself");
 });
 
 scenario("a failed wait for an advertisement lists the packets that did arrive", async () => {

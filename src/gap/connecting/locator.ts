@@ -3,6 +3,7 @@ import type { Phy } from "../../bluetooth/terms.js";
 import type { ScanRequest } from "../../softdevice/radio/types.js";
 import { invalidArgument } from "../../support/errors.js";
 import type { Operation } from "../../support/operation.js";
+import { show } from "../../support/text.js";
 import type { RadioAccess } from "../radio-access.js";
 import { checkSupported, DEFAULT_SCAN_INTERVAL_MS } from "../scanning/options.js";
 import { isFrom, ScanReport } from "../scanning/scan-report.js";
@@ -26,6 +27,14 @@ export interface Aim {
 /** For so long after a report, its private address is taken to be current. */
 const FRESH_MS = 1000;
 
+function targetAddress(target: unknown): Address {
+  if (target instanceof Address || (typeof target === "string" && Address.isValid(target))) return Address.from(target);
+  throw invalidArgument(
+    `Cannot connect to ${show(target)}, which is not a Bluetooth address or a scan report.`,
+    'Write six hex bytes, such as "C0:11:22:33:44:55". To go by name, pass `await device.scanner.find({ name })`.',
+  );
+}
+
 /** Works out the address, with its type, and the PHY on which a target can be reached now. */
 export class Locator {
   /** As the caller knows the target. */
@@ -41,7 +50,7 @@ export class Locator {
     this.#shared = shared;
     this.#phy = phy;
     this.#report = target instanceof ScanReport ? target : undefined;
-    this.address = target instanceof ScanReport ? target.peerAddress : Address.from(target);
+    this.address = target instanceof ScanReport ? target.peerAddress : targetAddress(target);
     if (this.address.type === "anonymous") throw invalidArgument("An anonymous advertiser cannot be connected to.");
     checkSupported(this.#scanFor(this.#report), access.host.softDevice);
   }

@@ -78,6 +78,12 @@ function parseText(given: string, what: string): PortAddress {
   if (name === "" || name.length > LONGEST_PORT || printable(name) !== name) {
     throw invalidArgument(`${what} is ${show(given)}, which cannot name a port.`, EXAMPLES);
   }
+  if (name.toLowerCase() === "sim") {
+    throw invalidArgument(
+      `${what} is ${show(name)}, which only the nrf-ble command knows.`,
+      "Pass `new VirtualRadio().addDongle()` from nrf-ble/simulator, or a port that `nrf-ble simulate` prints.",
+    );
+  }
   const com = COM_PORT.exec(name)?.[1];
   if (com !== undefined) return { kind: "path", name: com.toUpperCase() };
   if (name.includes("://") || /^tcp:/i.test(name)) return parseTcp(name, what);
