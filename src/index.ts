@@ -1,3 +1,5 @@
+// The declarations name `Buffer` and `Duplex`, and TypeScript 6 loads no global types unasked.
+/// <reference types="node" preserve="true" />
 export * from "./bluetooth/index.js";
 export * from "./connection/index.js";
 export * from "./device/index.js";
