@@ -1,6 +1,6 @@
 // serialport 13 calls back from its poller and its Windows threads without a callback scope. From Node 26.4 on, a
 // promise settled there does not continue until something else wakes the event loop, which on an idle link is never
-// (node-serialport issue 3148). Going on from an immediate cures that, and takes no extra turn of the loop.
+// (reported to node-serialport). Going on from an immediate cures that, and takes no extra turn of the loop.
 import { createRequire } from "node:module";
 import { requireDependency } from "../../support/require.js";
 
