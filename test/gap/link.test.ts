@@ -110,6 +110,17 @@ describeOnEachApi("a link", (apis) => {
     expect(peer.activeConnectionParams).toEqual(client.activeConnectionParams);
   });
 
+  scenario("lets a handler that makes a change of its own refuse the request, without an error", async () => {
+    await using pair = await connectedPair(apis);
+    pair.peer.setConnParamRequestHandler(async (peer) => {
+      await peer.setConnectionParameters({ minIntervalMs: 50, maxIntervalMs: 50 });
+      return false;
+    });
+    expect(await pair.client.setConnectionParameters({ minIntervalMs: 200 })).toMatchObject({ intervalMs: 50 });
+    await pair.rig.sleep(20_000);
+    expect(pair.rig.takeErrors()).toEqual([]);
+  });
+
   scenario("refuses parameters that the specification forbids", async () => {
     await using pair = await connectedPair(apis);
     const set = pair.peer.setConnectionParameters.bind(pair.peer);

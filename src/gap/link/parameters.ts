@@ -53,6 +53,8 @@ export class ParameterControl {
     try {
       await answerWhenFree(connection, "gapConnParamUpdate", { connParams });
     } catch (error) {
+      // A change that we made meanwhile has answered the request, so there is nothing left to refuse.
+      if (connParams === null && isResult(error, "INVALID_ADDR")) return;
       // The peripheral asked for something that the specification forbids.
       if (!isResult(error, "INVALID_PARAM")) throw error;
       connection.answer("gapConnParamUpdate", { connParams: null });
