@@ -24,10 +24,24 @@ function extractSnippets(page: string, text: string): string[] {
   });
 }
 
+/** The anchors that GitHub gives a page's headings. */
+function anchors(page: string): string[] {
+  return [...readFileSync(page, "utf8").matchAll(/^#+ (.*)/gm)].map(([, heading = ""]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-"),
+  );
+}
+
 function brokenLinks(page: string, text: string): string[] {
-  return [...text.matchAll(/\]\((?!https?:|#)([^)#\s]+)/g)]
-    .filter(([, target = ""]) => !existsSync(join(dirname(page), target)))
-    .map(([, target = ""]) => `${page}: no such file: ${target}`);
+  return [...text.matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)\s]+))?\)/g)].flatMap(([, target = "", anchor]) => {
+    const file = target === "" ? page : join(dirname(page), target);
+    if (!existsSync(file)) return [`${page}: no such file: ${target}`];
+    return anchor === undefined || anchors(file).includes(anchor)
+      ? []
+      : [`${page}: no such heading: ${target}#${anchor}`];
+  });
 }
 
 function typeErrors(files: string[]): string[] {
