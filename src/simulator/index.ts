@@ -1,3 +1,5 @@
+// The declarations name Node's types, and TypeScript 6 loads no global types unasked.
+/// <reference types="node" preserve="true" />
 export type { BootloaderRequest, VirtualBootloader } from "./bootloader/virtual-bootloader.js";
 export type { VirtualController, VirtualControllerOptions } from "./hci/virtual-controller.js";
 export type { ServedPort } from "./ports/served-port.js";
