@@ -6,8 +6,10 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { VirtualClock } from "nrf-ble/simulator";
 import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { readSmallFile, replaceFile } from "../../src/support/files.js";
+import { Lifetime } from "../../src/support/lifetime.js";
 import { portsFromEnvironment } from "../../src/testing/lease.js";
 import { loadNativeCalls, type NativeCalls } from "../../src/transport/ports/native-calls.js";
+import { openPatiently } from "../../src/transport/ports/opener.js";
 import { rateFor } from "../../src/transport/ports/serial-opener.js";
 import { ThreadedChannel } from "../../src/transport/ports/threaded-channel.js";
 import { Forwarder } from "../../src/transport/process/forwarder.js";
@@ -83,6 +85,16 @@ test.each([
   const forwarder = new Forwarder(new Outbox({ writableLength: 0, write }), new VirtualClock(), emptyStats());
   for (let sent = 0; sent < 3; sent++) forwarder.packet(Uint8Array.of(2, 0x50, 0));
   expect(write).toHaveBeenCalledTimes(count);
+});
+
+test("a slow load of serialport does not use up the time for opening the port", async () => {
+  let now = 0;
+  const dueAt: number[] = [];
+  const clock = { now: () => now, after: (ms: number) => (dueAt.push(now + ms), { cancel: () => undefined }) };
+  const channel = { start: () => undefined, write: () => undefined, close: async () => undefined };
+  const open = async () => ((now += 3000), channel);
+  await openPatiently({ name: "COM3", serialNumber: undefined, reopenable: true, open }, 0, { clock }, new Lifetime());
+  expect(dueAt).toEqual([5000]);
 });
 
 describe("replacing a file", () => {

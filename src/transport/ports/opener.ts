@@ -49,11 +49,12 @@ function mayPass(error: unknown): error is BleError {
 async function tryOnce(opener: PortOpener, limitMs: number, clock: Clock, lifetime: Lifetime): Promise<Channel> {
   lifetime.throwIfEnded();
   const attempt = lifetime.child();
+  // Before the timer: the first call loads serialport, which a virus scanner can hold up for seconds.
+  const opening = opener.open(attempt);
   const timer = clock.after(limitMs, () => {
     const message = `Cannot open ${opener.name}: nothing happened for ${Math.round(limitMs)} ms.`;
     attempt.end(new BleError("PORT_FAILED", message, { remedy: "Check the connection, or raise timeouts.openMs." }));
   });
-  const opening = opener.open(attempt);
   try {
     return await attempt.race(opening);
   } catch (error) {
