@@ -1,4 +1,5 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, writeFileSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
@@ -10,7 +11,7 @@ const sample = readFileSync(LAMP, "utf8");
 function load(content: string | Buffer) {
   const folder = mkdtempSync(join(tmpdir(), "nrf-ble-cli-"));
   // A file that was refused half read is still being closed, and Windows keeps it until then.
-  onTestFinished(() => rmSync(folder, { recursive: true, maxRetries: 5 }));
+  onTestFinished(() => rm(folder, { recursive: true, maxRetries: 5 }));
   writeFileSync(join(folder, "lamp.yaml"), content);
   return loadServeFile(join(folder, "lamp.yaml"));
 }
