@@ -108,7 +108,7 @@ describeOnEachApi("Scanning", (api) => {
   scenario("a later scan does not merge in what a device sent before it was reflashed", async () => {
     await using room = await openScanner(api);
     const lamp = room.radio.addPeer({ scanResponse: bytes({ localName: "Old" }) });
-    await room.scanner.find({ name: "Old" });
+    await room.scanner.find({ name: "Old", address: undefined });
     lamp.update({ scanResponse: bytes({ localName: "New" }) });
     expect(await room.scanner.find(({ deviceName }) => deviceName !== undefined)).toMatchObject({ deviceName: "New" });
   });
@@ -129,6 +129,7 @@ describeOnEachApi("Scanning", (api) => {
     room.radio.addPeer();
     await expect(scanner.startScan({ windowMs: 60, intervalMs: 50 })).rejects.toThrow(/cannot be more than/);
     await expect(scanner.watch({ filters: [{ serviceUuids: ["18"] }] })).rejects.toThrow(/not a UUID/);
+    await expect(scanner.find({ name: undefined })).rejects.toThrow(/would match any device.*undefined for name/);
     await expect(scanner.find({ nme: "x" } as ScanFilter)).rejects.toThrow(/no option "nme"/);
     await expect(scanner.startScan({ durationMs: 0 })[Symbol.asyncIterator]().next()).rejects.toThrow(/durationMs/);
     const broken = () => {

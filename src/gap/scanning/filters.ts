@@ -3,6 +3,7 @@ import { Uuid, type UuidLike } from "../../bluetooth/uuid.js";
 import { sameBytes, toBuffer, type BytesLike } from "../../support/bytes.js";
 import { arrayOf, between, boolean, checkedOnUse, checkOptions, integer, text } from "../../support/checks.js";
 import type { Checks } from "../../support/checks.js";
+import { invalidArgument } from "../../support/errors.js";
 import { isFrom, type ScanReport } from "./scan-report.js";
 
 /** What a report must show. Every condition that is given must hold, in advertisement and scan response together. */
@@ -45,6 +46,18 @@ const checks: Checks<ScanCriteria> = {
 export function matchAny(filters: readonly ScanFilter[] = []): Matcher {
   const matchers = filters.map(matcherFor);
   return (report) => matchers.length === 0 || matchers.some((matches) => matches(report));
+}
+
+/** `{ name: process.env.DUT }` with the variable unset would otherwise find a stranger, for the script to write to. */
+export function refuseUnsetCriteria(filter: ScanFilter): void {
+  if (typeof filter === "function") return;
+  checkOptions("A scan filter", filter, checks);
+  const names = Object.keys(filter);
+  if (names.length === 0 || Object.values(filter).some((value) => value !== undefined)) return;
+  throw invalidArgument(
+    `The filter would match any device, because it has undefined for ${names.join(" and ")}.`,
+    "Pass {} if any device will do.",
+  );
 }
 
 function matcherFor(filter: ScanFilter): Matcher {

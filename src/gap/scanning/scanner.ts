@@ -12,7 +12,7 @@ import type { Waitable } from "../../support/waitable.js";
 import type { RadioAccess } from "../radio-access.js";
 import { survey, surveyChecks, type ChannelEnergy, type ChannelSurveyOptions } from "./channel-survey.js";
 import { DeviceList, deviceListChecks, type DeviceListOptions } from "./device-list.js";
-import type { ScanFilter } from "./filters.js";
+import { refuseUnsetCriteria, type ScanFilter } from "./filters.js";
 import { defaultChecks, parameterChecks, scanChecks, scanRequest, watchChecks } from "./options.js";
 import type { ScanDefaults, ScanOptions, ScanParameters, WatchOptions } from "./options.js";
 import { ScanReportCollection } from "./report-collection.js";
@@ -124,6 +124,7 @@ export class Scanner extends EventOwner<ScannerEvents> {
       `find a device that matches ${typeof filter === "function" ? "the filter" : show(filter)}`;
     return this.#runtime.run(attempt, { timeoutMs: FIND_TIMEOUT_MS }, (operation) => {
       checkOptions("scanner.find", parameters, parameterChecks);
+      refuseUnsetCriteria(filter);
       const session = this.#session({ ...parameters, filters: [filter] }, operation.child());
       const seen = new SeenDevices();
       session.onRejected.listen((report) => seen.add(report));
