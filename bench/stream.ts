@@ -21,7 +21,7 @@ export async function addStream(device: BleDevice): Promise<LocalCharacteristic>
 
 export async function advertise(device: BleDevice): Promise<void> {
   await device.advertiser.setAdvertiseData(new AdvertisingData({ flags: 6, localName: NAME }));
-  await device.advertiser.start({ intervalMs: 20, autoRestart: true });
+  await device.advertiser.start({ intervalMs: 20, keepAdvertising: true });
 }
 
 /** Resolves once subscribed. */
