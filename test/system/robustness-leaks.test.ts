@@ -58,7 +58,7 @@ test("opening, losing and closing leaves nothing behind", options, async () => {
   const dongle = new VirtualRadio({ seed: 1, clock }).addDongle({ api: 6 });
   const references: WeakRef<object>[] = [];
   const device = new BleDevice(dongle, { reopen: true });
-  await expectFlat("open and close cycles", clock, soaking ? [200, 500] : [10, 30], async () => {
+  await expectFlat("open and close cycles", clock, soaking ? [700, 500] : [10, 30], async () => {
     await device.open();
     const service = await device.database.addService("fff0");
     await Promise.all([device.advertiser.start(), device.scanner.trackDevices()]);
