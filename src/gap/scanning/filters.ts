@@ -51,7 +51,6 @@ export function matchAny(filters: readonly ScanFilter[] = []): Matcher {
 /** `{ name: process.env.DUT }` with the variable unset would otherwise find a stranger, for the script to write to. */
 export function refuseUnsetCriteria(filter: ScanFilter): void {
   if (typeof filter === "function") return;
-  checkOptions("A scan filter", filter, checks);
   const names = Object.keys(filter);
   if (names.length === 0 || Object.values(filter).some((value) => value !== undefined)) return;
   throw invalidArgument(

@@ -124,8 +124,9 @@ export class Scanner extends EventOwner<ScannerEvents> {
       `find a device that matches ${typeof filter === "function" ? "the filter" : show(filter)}`;
     return this.#runtime.run(attempt, { timeoutMs: FIND_TIMEOUT_MS }, (operation) => {
       checkOptions("scanner.find", parameters, parameterChecks);
-      refuseUnsetCriteria(filter);
       const session = this.#session({ ...parameters, filters: [filter] }, operation.child());
+      // After the session, which checks the filter's shape.
+      refuseUnsetCriteria(filter);
       const seen = new SeenDevices();
       session.onRejected.listen((report) => seen.add(report));
       operation.explainTimeout = () => seen.describe();
