@@ -302,6 +302,45 @@ describe("commands", () => {
     for (const frame of port.written.slice(1)) expect(unhex(frame).filter((byte) => byte === 0xc0)).toHaveLength(2);
   });
 
+  describe("in a burst that lasts", () => {
+    /** How many commands ran between each gap and the next, and how long they took. */
+    async function bursts(options: VirtualDongleOptions, onCommand?: (dongle: VirtualDongle, count: number) => void) {
+      const { clock, dongle } = bench(options);
+      await using device = await opened(dongle);
+      const times: number[] = [];
+      dongle.onCommand(() => {
+        times.push(clock.now());
+        onCommand?.(dongle, times.length);
+      });
+      for (let call = 0; call < 1000; call++) await device.getAddress();
+      const starts = times.flatMap((time, index) => (time - (times[index - 1] ?? time) >= 1 ? [index] : []));
+      return starts.slice(1).map((end, index) => {
+        const start = starts[index]!;
+        return { start, commands: end - start, ms: times[end - 1]! - times[start]! };
+      });
+    }
+
+    test("a dongle with no events gets its gaps at most 7.5 ms apart", async () => {
+      const found = await bursts({ baudRate: 1_000_000 });
+      expect(found.at(-1)!.commands).toBeGreaterThan(8);
+      expect(Math.max(...found.map(({ ms }) => ms))).toBeLessThanOrEqual(7.5);
+    });
+
+    test("gaps still come when commands take no time", async () => {
+      const found = await bursts({ baudRate: 100_000_000 });
+      expect(found.at(-1)!.commands).toBe(128);
+    });
+
+    test("one event brings the gaps back to every 8 commands", async () => {
+      const found = await bursts({ baudRate: 100_000_000 }, (dongle, count) => {
+        // Type 2 is an event, and no event has this number.
+        if (count === 500) dongle.sendEvent(Uint8Array.of(2, 0xf0, 0x7f, 0xff, 0xff));
+      });
+      const later = found.filter(({ start }) => start > 500).map(({ commands }) => commands);
+      expect(later.slice(0, 6)).toEqual(Array(6).fill(8));
+    });
+  });
+
   test("with 5% of frames spoiled from the start, every open succeeds and each command runs once", async () => {
     let repairs = 0;
     for (let seed = 1; seed <= 20; seed++) {

@@ -1,17 +1,11 @@
 import type { Clock } from "../../support/clock.js";
 import { Deadline } from "../deadline.js";
 import type { Timeouts } from "../link.js";
+import { BurstLimit, GAP_MS } from "./burst-limit.js";
 import { PayloadType } from "./frames.js";
 
 /** At the default `ackMs` these span the 2 s in which the dongle itself may still be repeating a packet. */
 export const MAX_SENDS = 8;
-
-/**
- * A command pauses the dongle's event queue until its response is acknowledged (ser_conn_handlers.c), so commands
- * back to back can keep it from ever running. After this many with no event between them, the next one waits.
- */
-const LONGEST_BURST = 8;
-const GAP_MS = 1;
 
 export interface SenderOutput {
   /** `attempt` counts from 1. */
@@ -30,18 +24,16 @@ const AWAITING_RESPONSE: State = { name: "awaitingResponse" };
 
 /** Sees one command at a time through to its acknowledgement and its response. */
 export class CommandSender {
-  readonly #clock: Clock;
   readonly #timeouts: Timeouts;
   readonly #output: SenderOutput;
   readonly #deadline: Deadline;
   readonly #gap: Deadline;
+  readonly #burst: BurstLimit;
   #state = IDLE;
   #seq = 0;
-  #burst = 0;
-  #burstEndedAt = 0;
 
   constructor(clock: Clock, timeouts: Timeouts, output: SenderOutput) {
-    this.#clock = clock;
+    this.#burst = new BurstLimit(clock);
     this.#timeouts = timeouts;
     this.#output = output;
     this.#deadline = new Deadline(clock, () => this.#timeUp());
@@ -49,14 +41,9 @@ export class CommandSender {
   }
 
   send(payload: Uint8Array): void {
-    if (this.#burst >= LONGEST_BURST) {
-      this.#burst = 0;
-      if (this.#clock.now() - this.#burstEndedAt < GAP_MS) {
-        this.#state = { name: "leavingGap", payload };
-        return this.#gap.set(GAP_MS);
-      }
-    }
-    this.#transmit(payload, 1);
+    if (!this.#burst.needsGap()) return this.#transmit(payload, 1);
+    this.#state = { name: "leavingGap", payload };
+    this.#gap.set(GAP_MS);
   }
 
   /** H5 acknowledges with the number it expects next, so any other is stale. True if this one was awaited. */
@@ -78,11 +65,11 @@ export class CommandSender {
     this.receiveAck((this.#seq + 1) & 7);
     if (this.#state.name !== "awaitingResponse") return;
     this.#finish();
-    if (++this.#burst >= LONGEST_BURST) this.#burstEndedAt = this.#clock.now();
+    this.#burst.receiveResponse();
   }
 
   receiveEvent(): void {
-    this.#burst = 0;
+    this.#burst.receiveEvent();
   }
 
   stop(): void {
