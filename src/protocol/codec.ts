@@ -15,28 +15,22 @@ export function wholeNumber(value: unknown, min: number, max: number): number {
   throw malformed(`expected a whole number from ${min} to ${max}, got ${show(value)}`);
 }
 
-function integer(size: number, signed: boolean): Codec<number> {
+function integer(size: number, signed: boolean, read: Codec<number>["read"]): Codec<number> {
   const range = 2 ** (8 * size);
   const [min, max] = signed ? [-range / 2, range / 2 - 1] : [0, range - 1];
-  return {
-    read(reader) {
-      const value = reader.unsigned(size);
-      return value > max ? value - range : value;
-    },
-    write: (writer, value) => writer.unsigned(size, wholeNumber(value, min, max)),
-  };
+  return { read, write: (writer, value) => writer.unsigned(size, wholeNumber(value, min, max)) };
 }
 
-export const u8: Codec<number> = integer(1, false);
-export const u16: Codec<number> = integer(2, false);
-export const u32: Codec<number> = integer(4, false);
-export const i8: Codec<number> = integer(1, true);
-export const i32: Codec<number> = integer(4, true);
+export const u8: Codec<number> = integer(1, false, (reader) => reader.u8());
+export const u16: Codec<number> = integer(2, false, (reader) => reader.u16());
+export const u32: Codec<number> = integer(4, false, (reader) => reader.u16() + reader.u16() * 0x10000);
+export const i8: Codec<number> = integer(1, true, (reader) => (reader.u8() << 24) >> 24);
+export const i32: Codec<number> = integer(4, true, (reader) => reader.u16() | (reader.u16() << 16));
 
 /** A C pointer whose target does not travel: it asks for an output. */
 export const flag: Codec<boolean> = {
   read(reader) {
-    const value = reader.unsigned(1);
+    const value = reader.u8();
     if (value > 1) throw malformed(`a presence byte is ${value}`);
     return value === 1;
   },
@@ -92,7 +86,7 @@ function lengthCodec(length: Length): Codec<number> {
 export function bytes(length: Length): Codec<Uint8Array> {
   const count = lengthCodec(length);
   return {
-    read: (reader) => reader.bytes(count.read(reader)),
+    read: typeof length === "number" ? (reader) => reader.bytes(length) : (reader) => reader.bytes(count.read(reader)),
     write(writer, value) {
       if (!(value instanceof Uint8Array)) throw malformed(`expected a Uint8Array, got ${typeof value}`);
       count.write(writer, value.length);

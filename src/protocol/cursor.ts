@@ -18,39 +18,41 @@ export class Reader {
   /** The last count that has no field of its own. */
   announcedCount = 0;
   readonly #bytes: Uint8Array;
+  readonly #length: number;
   #offset = 0;
 
   constructor(bytes: Uint8Array) {
     // A Buffer's `slice` does not copy.
-    this.#bytes = Buffer.isBuffer(bytes) ? new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length) : bytes;
+    this.#bytes =
+      bytes.constructor === Uint8Array ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.#length = bytes.length;
   }
 
   get remaining(): number {
-    return this.#bytes.length - this.#offset;
+    return this.#length - this.#offset;
   }
 
   field(name: string): unknown {
     return fieldIn(this.scopes, name);
   }
 
-  unsigned(size: number): number {
-    const start = this.#advance(size);
-    let value = 0;
-    for (let index = start + size - 1; index >= start; index--) value = value * 256 + (this.#bytes[index] ?? 0);
-    return value;
+  u8(): number {
+    return this.#bytes[this.#offset++] ?? this.#overrun();
+  }
+
+  u16(): number {
+    return this.u8() | (this.u8() << 8);
   }
 
   /** A copy, so that a value kept by a user neither pins nor follows the buffer it came in. */
   bytes(length: number): Uint8Array {
-    const start = this.#advance(length);
-    return this.#bytes.slice(start, start + length);
+    const start = this.#offset;
+    this.#offset += length;
+    return this.#offset <= this.#length ? this.#bytes.slice(start, this.#offset) : this.#overrun();
   }
 
-  #advance(size: number): number {
-    const start = this.#offset;
-    this.#offset += size;
-    if (this.#offset <= this.#bytes.length) return start;
-    throw malformed(`it ends after ${this.#bytes.length} bytes, in the middle of a field`);
+  #overrun(): never {
+    throw malformed(`it ends after ${this.#length} bytes, in the middle of a field`);
   }
 }
 

@@ -96,21 +96,21 @@ export class MessageCodec<Api extends ApiVersion = ApiVersion> implements Protoc
   }
 
   #read(reader: Reader): LooseMessage {
-    const kind = reader.unsigned(1);
+    const kind = reader.u8();
     if (kind === PacketKind.reset) return { kind: "reset", name: "reset", fields: resetFields.read(reader) };
     if (kind === PacketKind.event) {
-      const id = reader.unsigned(2);
+      const id = reader.u16();
       const layout = this.#events.withId(id);
       return layout
         ? { kind: "event", name: layout.name, fields: layout.fields.read(reader) }
         : { kind: "event", name: "unknown", fields: { id, data: reader.bytes(reader.remaining) } };
     }
     if (kind > PacketKind.response) throw malformed(`packet type ${kind} is unknown`);
-    const opcode = reader.unsigned(1);
+    const opcode = reader.u8();
     const layout = this.#commands.withId(opcode);
     if (!layout) throw malformed(`opcode ${hexNumber(opcode)} is unknown`);
     if (kind === PacketKind.command) return { kind: "command", name: layout.name, fields: layout.args.read(reader) };
-    const fields: Fields = resultField.read(reader);
+    const fields: Fields = { result: u32.read(reader) };
     reader.scopes.push(fields);
     if (fields.result === 0) layout.outputs.readInto(reader, fields);
     return { kind: "response", name: layout.name, fields };

@@ -45,27 +45,34 @@ export class SlipDecoder {
   /** Takes the next bytes, cut anywhere, and returns the packets that they complete. */
   push(chunk: Uint8Array): Uint8Array[] {
     const packets: Uint8Array[] = [];
-    for (let index = 0; index < chunk.length; index++) {
-      const byte = chunk[index] ?? 0;
+    const slab = this.#slab;
+    const maxLength = this.#maxLength;
+    let { bytes, start } = slab;
+    let length = this.#length;
+    let state = this.#state;
+    for (let index = 0, end = chunk.length; index < end; index++) {
+      let byte = chunk[index] ?? 0;
       if (byte === SLIP_END) {
-        if (this.#state !== "data") this.discarded++;
-        else if (this.#length > 0) packets.push(this.#slab.take(this.#length));
-        this.#slab.reserve(this.#maxLength);
-        this.#length = 0;
-        this.#state = "data";
-      } else if (this.#state === "data") {
-        if (byte === ESCAPE) this.#state = "escaped";
-        else this.#append(byte);
-      } else if (this.#state === "escaped") {
-        this.#state = byte === ESCAPED_END || byte === ESCAPED_ESCAPE ? "data" : "spoiled";
-        this.#append(byte === ESCAPED_END ? SLIP_END : ESCAPE);
+        if (state !== "data") this.discarded++;
+        else if (length > 0) {
+          packets.push(slab.take(length));
+          slab.reserve(maxLength);
+          ({ bytes, start } = slab);
+        }
+        length = 0;
+        state = "data";
+        continue;
       }
+      if (state === "escaped") {
+        state = byte === ESCAPED_END || byte === ESCAPED_ESCAPE ? "data" : "spoiled";
+        byte = byte === ESCAPED_END ? SLIP_END : ESCAPE;
+      } else if (byte === ESCAPE && state === "data") state = "escaped";
+      if (state !== "data") continue;
+      if (length < maxLength) bytes[start + length++] = byte;
+      else state = "spoiled";
     }
+    this.#length = length;
+    this.#state = state;
     return packets;
-  }
-
-  #append(byte: number): void {
-    if (this.#length < this.#maxLength) this.#slab.bytes[this.#slab.start + this.#length++] = byte;
-    else this.#state = "spoiled";
   }
 }

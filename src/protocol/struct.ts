@@ -6,12 +6,18 @@ import { malformed, type Fields, type Reader, type Writer } from "./cursor.js";
 export interface Part<T> {
   readInto(reader: Reader, fields: Fields): void;
   writeFrom(writer: Writer, fields: Fields): void;
+  /** Present on a struct, so that one spread into another adds no call. */
+  readonly steps?: readonly Step[];
   /** Carries the type; never set. */
   readonly shape?: T;
 }
 
 /** A struct nests under a key as a codec, or spreads into another struct as a part. */
 export type Struct<T> = Codec<T> & Part<T>;
+
+/** One field, or one part that is not a plain run of fields. Both have one shape, for the loops that run them. */
+type Step =
+  { name: string; codec: Codec<unknown>; part: undefined } | { name: ""; codec: undefined; part: Part<unknown> };
 
 type Item = Part<unknown> | Record<string, Codec<unknown>>;
 type Shape<I> = I extends Part<infer T> ? T : { [Name in keyof I]: Infer<I[Name]> };
@@ -26,50 +32,64 @@ function isFields(value: unknown): value is Fields {
   return typeof value === "object" && value !== null;
 }
 
-function named(name: string, codec: Codec<unknown>): Part<unknown> {
-  return {
-    readInto(reader, fields) {
-      fields[name] = codec.read(reader);
-    },
-    writeFrom(writer, fields) {
-      try {
-        codec.write(writer, fields[name]);
-      } catch (error) {
-        throw error instanceof Error ? malformed(`${name}: ${error.message}`) : error;
-      }
-    },
-  };
+function stepsOf(item: Item): readonly Step[] {
+  if (isPart(item)) return item.steps ?? [{ name: "", codec: undefined, part: item }];
+  return Object.entries(item).map(([name, codec]) => ({ name, codec, part: undefined }));
+}
+
+function writeField(writer: Writer, fields: Fields, name: string, codec: Codec<unknown>): void {
+  try {
+    codec.write(writer, fields[name]);
+  } catch (error) {
+    throw error instanceof Error ? malformed(`${name}: ${error.message}`) : error;
+  }
+}
+
+class Sequence<T> implements Struct<T> {
+  readonly steps: readonly Step[];
+
+  constructor(steps: readonly Step[]) {
+    this.steps = steps;
+  }
+
+  read(reader: Reader): T {
+    const fields: Fields = {};
+    reader.scopes.push(fields);
+    this.readInto(reader, fields);
+    reader.scopes.pop();
+    // The steps have just filled in exactly the keys that this type was derived from.
+    return fields as T;
+  }
+
+  readInto(reader: Reader, fields: Fields): void {
+    const { steps } = this;
+    for (let index = 0; index < steps.length; index++) {
+      const step = steps[index];
+      if (step?.codec) fields[step.name] = step.codec.read(reader);
+      else step?.part.readInto(reader, fields);
+    }
+  }
+
+  write(writer: Writer, value: unknown): void {
+    if (!isFields(value)) throw malformed(`expected an object, got ${show(value)}`);
+    writer.scopes.push(value);
+    this.writeFrom(writer, value);
+    writer.scopes.pop();
+  }
+
+  writeFrom(writer: Writer, fields: Fields): void {
+    const { steps } = this;
+    for (let index = 0; index < steps.length; index++) {
+      const step = steps[index];
+      if (step?.codec) writeField(writer, fields, step.name, step.codec);
+      else step?.part.writeFrom(writer, fields);
+    }
+  }
 }
 
 /** Items in wire order: objects of named fields, and parts. */
 export function struct<const Items extends readonly Item[]>(...items: Items): Struct<Flat<Joined<Items>>> {
-  const parts = items.flatMap((item) =>
-    isPart(item) ? [item] : Object.entries(item).map(([name, codec]) => named(name, codec)),
-  );
-  const readInto = (reader: Reader, fields: Fields): void => {
-    for (const part of parts) part.readInto(reader, fields);
-  };
-  const writeFrom = (writer: Writer, fields: Fields): void => {
-    for (const part of parts) part.writeFrom(writer, fields);
-  };
-  return {
-    readInto,
-    writeFrom,
-    read(reader) {
-      const fields: Fields = {};
-      reader.scopes.push(fields);
-      readInto(reader, fields);
-      reader.scopes.pop();
-      // The parts have just filled in exactly the keys that this type was derived from.
-      return fields as Flat<Joined<Items>>;
-    },
-    write(writer, value) {
-      if (!isFields(value)) throw malformed(`expected an object, got ${show(value)}`);
-      writer.scopes.push(value);
-      writeFrom(writer, value);
-      writer.scopes.pop();
-    },
-  };
+  return new Sequence(items.flatMap(stepsOf));
 }
 
 /** Bit fields packed into one integer, the first in the lowest bits. */
@@ -85,7 +105,10 @@ export function bits<Name extends string>(
   return {
     readInto(reader, fields) {
       const packed = word.read(reader);
-      for (const { name, shift, mask } of layout) fields[name] = (packed >> shift) & mask;
+      for (let index = 0; index < layout.length; index++) {
+        const field = layout[index];
+        if (field) fields[field.name] = (packed >> field.shift) & field.mask;
+      }
     },
     writeFrom(writer, fields) {
       let packed = 0;
@@ -114,7 +137,7 @@ export function choice<Arms extends Partial<Record<number | "otherwise", Part<un
 
 /** One last field that nothing announces: it is there if the packet has bytes left. */
 export function tail<Name extends string, T>(name: Name, codec: Codec<T>): Part<Partial<Record<Name, T>>> {
-  const field = named(name, codec);
+  const field = struct({ [name]: codec });
   return {
     readInto: (reader, fields) => (reader.remaining > 0 ? field.readInto(reader, fields) : undefined),
     writeFrom: (writer, fields) => (fields[name] === undefined ? undefined : field.writeFrom(writer, fields)),
