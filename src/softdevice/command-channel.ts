@@ -93,8 +93,9 @@ export class CommandChannel implements LinkListener {
     });
   }
 
-  packet(payload: Uint8Array): void {
-    this.#arrive(payload);
+  packet(payload: Uint8Array, endsTurn = false): void {
+    if (endsTurn && !this.#delivering) this.#handle(payload);
+    else this.#arrive(payload);
   }
 
   lost(cause: LossCause, detail: string): void {
@@ -110,7 +111,7 @@ export class CommandChannel implements LinkListener {
   #sendNext(): void {
     if (this.#onDrained) return this.#inFlight ? undefined : this.#onDrained();
     // What has arrived goes first: it may end the link that the next command is for, whose handle is then reused.
-    while (!this.#inFlight && this.#arrivals.length === 0) {
+    while (this.#calls.length > 0 && !this.#inFlight && this.#arrivals.length === 0) {
       const call = this.#calls.shift();
       if (!call) return;
       if (call.lifetime?.reason) call.reject(call.lifetime.reason);
@@ -133,15 +134,19 @@ export class CommandChannel implements LinkListener {
     // A tick queued from a microtask runs once every promise has. So the code that awaited this packet, the user's
     // included, has run before the next is delivered, even when both came in one read.
     void RESOLVED.then(this.#afterPromises);
+    this.#handle(arrival);
+  };
+
+  readonly #afterPromises = (): void => process.nextTick(this.#deliverNext);
+
+  #handle(arrival: Arrival): void {
     try {
       if (!this.#failure) this.#deliver(arrival);
     } catch (error) {
       this.#runtime.report(error);
     }
     this.#sendNext();
-  };
-
-  readonly #afterPromises = (): void => process.nextTick(this.#deliverNext);
+  }
 
   #deliver(arrival: Arrival): void {
     if (!(arrival instanceof Uint8Array)) return this.#lose(arrival.cause, arrival.detail);

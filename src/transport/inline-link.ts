@@ -90,7 +90,10 @@ export class InlineLink implements Link {
     this.#channel = channel;
     this.#channelLifetime = new Lifetime();
     this.#session = undefined;
-    channel.start({ data: (bytes) => this.#session?.receive(bytes), closed: (detail) => this.#portClosed(detail) });
+    channel.start({
+      data: (bytes, endsTurn) => this.#session?.receive(bytes, endsTurn),
+      closed: (detail) => this.#portClosed(detail),
+    });
     return channel;
   }
 
@@ -125,7 +128,7 @@ export class InlineLink implements Link {
       established,
       write: (bytes) => channel.write(bytes),
       resetSent: () => (this.#resetSentAt = this.#options.clock.now()),
-      packet: (payload) => listener.packet(payload),
+      packet: (payload, endsTurn) => listener.packet(payload, endsTurn),
       lost: (cause, detail) => this.#lose(cause, detail),
       frame: listener.frame?.bind(listener),
     });

@@ -79,18 +79,23 @@ export class H5Session {
     this.#sender.send(payload);
   }
 
-  receive(chunk: Uint8Array): void {
+  /** `endsTurn` is passed on with the chunk's last packet. */
+  receive(chunk: Uint8Array, endsTurn = false): void {
+    const decoder = this.#decoder;
+    const packets = decoder.push(chunk);
     this.#bytesReceived += chunk.length;
-    const packets = this.#decoder.push(chunk);
-    if (this.isUp) this.#stats.damagedFrames += this.#decoder.discarded;
-    this.#decoder.discarded = 0;
-    for (const bytes of packets) {
-      if (this.#state === "stopped") return;
+    if (decoder.discarded > 0) {
+      if (this.isUp) this.#stats.damagedFrames += decoder.discarded;
+      decoder.discarded = 0;
+    }
+    for (let index = 0; index < packets.length; index++) {
+      const bytes = packets[index];
+      if (!bytes || this.#state === "stopped") return;
       this.#output.frame?.("dongle", bytes);
       if (this.#state === "opening") this.#bootloader ||= sameBytes(bytes, BOOTLOADER_ANSWER);
       const packet = decodeH5(bytes);
       if (typeof packet === "string") this.#dropDamaged(packet);
-      else this.#dispatch(packet);
+      else this.#dispatch(packet, endsTurn && index === packets.length - 1);
     }
   }
 
@@ -105,14 +110,14 @@ export class H5Session {
     this.#write(RESET);
   }
 
-  #dispatch(packet: H5Packet): void {
+  #dispatch(packet: H5Packet, endsTurn: boolean): void {
     // Only a host sends RESET. Without this check, a port that echoes would shake hands with us.
     if (packet.type === H5Type.reset) this.#echoed = true;
     else if (packet.type === H5Type.linkControl) this.#receiveControl(packet.payload);
     else if (!this.isUp) return;
     else if (packet.type === H5Type.ack) {
       if (this.#sender.receiveAck(packet.ack)) this.#state = "active";
-    } else if (packet.type === H5Type.rpc && packet.reliable && packet.hasCrc) this.#receiveReliable(packet);
+    } else if (packet.type === H5Type.rpc && packet.reliable && packet.hasCrc) this.#receiveReliable(packet, endsTurn);
     else this.#dropDamaged("type or flags");
   }
 
@@ -125,7 +130,7 @@ export class H5Session {
     else if (this.isUp || !this.#echoed) this.#handshake.receive(message);
   }
 
-  #receiveReliable({ seq, ack, payload }: H5Packet): void {
+  #receiveReliable({ seq, ack, payload }: H5Packet, endsTurn: boolean): void {
     const isNew = seq === this.#expected;
     if (isNew) this.#expected = (seq + 1) & 7;
     // Before anything else, and never inside a command: the firmware heeds only stand-alone acknowledgements.
@@ -139,7 +144,7 @@ export class H5Session {
     if (payload[0] === PayloadType.response) this.#sender.receiveResponse();
     else this.#sender.receiveEvent();
     this.#stats.packetsReceived++;
-    this.#output.packet(payload);
+    this.#output.packet(payload, endsTurn);
   }
 
   #transmit(payload: Uint8Array, seq: number, attempt: number): void {

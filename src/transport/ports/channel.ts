@@ -1,7 +1,10 @@
 /** Calls never throw, and are never made from inside `write`. */
 export interface ChannelListener {
-  /** The bytes are valid only during the call: copy what is to be kept. */
-  data(bytes: Uint8Array): void;
+  /**
+   * The bytes are valid only during the call: copy what is to be kept. `endsTurn` promises that every pending promise
+   * runs before more come.
+   */
+  data(bytes: Uint8Array, endsTurn?: boolean): void;
   /** The port went away. Called at most once, and never once `close` has begun, which is still needed. */
   closed(detail: string): void;
 }

@@ -43,7 +43,7 @@ export class PolledChannel implements Channel {
   start(listener: ChannelListener): void {
     this.#listener = listener;
     this.#terminal = readAsTerminal(this.#fd, this.#input, {
-      read: (length) => this.#listener?.data(this.#input.subarray(0, length)),
+      read: (length) => this.#listener?.data(this.#input.subarray(0, length), true),
       ended: (error) => this.#fail(error ? describeFailure(error) : UNPLUGGED),
     });
     if (this.#terminal) return;
@@ -83,7 +83,7 @@ export class PolledChannel implements Channel {
   #writeNow(bytes: Uint8Array): void {
     let written = 0;
     try {
-      written = writeSync(this.#fd, bytes);
+      written = writeSync(this.#fd, bytes, 0, bytes.length);
     } catch (error) {
       this.#failUnlessTransient(error);
     }
