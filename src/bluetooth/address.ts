@@ -31,6 +31,7 @@ export class Address {
   readonly type: AddressType;
   /** The SoftDevice's number for the type, kept even when it has no name. `undefined` if no type was given. */
   readonly typeCode: number | undefined;
+  #key: string | undefined;
 
   private constructor(bytes: Uint8Array, typeCode: number | undefined) {
     const pair = (index: number): string | undefined => HEX_PAIRS[bytes[index] ?? 0];
@@ -63,6 +64,14 @@ export class Address {
   /** Whether `from` would accept this text. */
   static isValid(text: string): boolean {
     return SPELLINGS.test(text.trim().toLowerCase());
+  }
+
+  /**
+   * Names the digits and the type together, for a map.
+   * @internal
+   */
+  get key(): string {
+    return (this.#key ??= `${this.mac}${this.typeCode ?? ""}`);
   }
 
   /** Whether the digits match, and the types too where both are known. */

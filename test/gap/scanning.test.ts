@@ -217,6 +217,25 @@ test("F9: an address type with no name is kept as its number, and later reports 
   ]);
 });
 
+test("devices whose addresses differ in one byte, or in their type alone, are told apart", async () => {
+  await using rig = await openRoom({ api: 5, devices: 1, virtual: true });
+  const received = record(rig.devices[0].scanner.onScanReceived);
+  await rig.devices[0].scanner.watch();
+  const senders = [
+    [1, 2],
+    [0x01000001, 2],
+    [1, 3],
+    [2, 2],
+  ] as const;
+  for (const [number, type] of [...senders, ...senders]) sendReport(rig.dongles[0], number, type);
+  await received.waitForCount(8);
+
+  const addresses = ["00:00:00:00:00:01,r", "00:00:01:00:00:01,r", "00:00:00:00:00:01,n", "00:00:00:00:00:02,r"];
+  expect(received.events.map(({ peerAddress, duplicate }) => [String(peerAddress), duplicate])).toEqual(
+    [false, true].flatMap((duplicate) => addresses.map((address) => [address, duplicate])),
+  );
+});
+
 test("among rotating addresses everything stays bounded, and no loop misses a report unawares", async () => {
   await using room = await openScanner([5]);
   const { scanner } = room;

@@ -51,6 +51,14 @@ export class AdvertisingData {
     return AdvertisingData.#ofPackets([toBuffer(bytes, "An advertising payload")]);
   }
 
+  /**
+   * `fromBytes` without its checks, for every report of a scan.
+   * @internal
+   */
+  static received(bytes: Uint8Array): AdvertisingData {
+    return AdvertisingData.#ofPackets([Buffer.from(bytes)]);
+  }
+
   /** One view of two packets. Lists hold the entries of both, and damage to one hides nothing of the other. */
   static merge(advertisement: AdvertisingData, scanResponse: AdvertisingData | undefined): AdvertisingData {
     if (!scanResponse) return advertisement;

@@ -56,7 +56,7 @@ type Visitor = (type: number, packet: Buffer, start: number, end: number) => voi
 /** Visits the whole records in order. False if one runs past the end of its packet, which spoils nothing else. */
 function forEachRecord(packets: Packets, visit: Visitor): boolean {
   let intact = true;
-  for (const packet of packets) {
+  for (let index = 0, packet = packets[0]; packet; packet = packets[++index]) {
     let start = 0;
     // A length of zero starts the padding.
     for (let length = packet[0]; length; length = packet[start]) {
@@ -70,9 +70,8 @@ function forEachRecord(packets: Packets, visit: Visitor): boolean {
 }
 
 function copy(packet: Buffer, start: number, end: number): Buffer {
-  const data = Buffer.allocUnsafe(end - start);
-  for (let index = start; index < end; index++) data[index - start] = packet[index] ?? 0;
-  return data;
+  // Buffer's own `slice` does not copy. This one does, and gives an array of the same class.
+  return Uint8Array.prototype.slice.call(packet, start, end) as Buffer;
 }
 
 /** Of repeated values the last counts. One that `read` cannot use is left to `records`. */
@@ -200,7 +199,10 @@ function serviceBlock(type: number, packet: Buffer, start: number, end: number):
 
 function manufacturerBlock(type: number, packet: Buffer, start: number, end: number): ManufacturerData | undefined {
   if (type !== AdType.manufacturerData || end - start < COMPANY_ID_SIZE) return undefined;
-  return { companyId: packet.readUInt16LE(start), data: copy(packet, start + COMPANY_ID_SIZE, end) };
+  return {
+    companyId: (packet[start] ?? 0) | ((packet[start + 1] ?? 0) << 8),
+    data: copy(packet, start + COMPANY_ID_SIZE, end),
+  };
 }
 
 /** Firmware often sends its whole name buffer, NULs included. */

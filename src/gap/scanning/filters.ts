@@ -45,7 +45,8 @@ const checks: Checks<ScanCriteria> = {
 /** Matches what any of the filters does, or everything if there are none. */
 export function matchAny(filters: readonly ScanFilter[] = []): Matcher {
   const matchers = filters.map(matcherFor);
-  return (report) => matchers.length === 0 || matchers.some((matches) => matches(report));
+  if (matchers.length === 0) return () => true;
+  return (report) => matchers.some((matches) => matches(report));
 }
 
 /** `{ name: process.env.DUT }` with the variable unset would otherwise find a stranger, for the script to write to. */

@@ -31,17 +31,24 @@ export class LruMap<Value> {
     return this.#entries.get(key)?.value;
   }
 
+  /** Like `get`, and makes the key the newest. */
+  touch(key: string): Value | undefined {
+    const entry = this.#entries.get(key);
+    if (!entry) return undefined;
+    this.#unlink(entry);
+    this.#append(entry);
+    return entry.value;
+  }
+
   /** Makes the key the newest. Gives the value that had to go for it, if any. */
   set(key: string, value: Value): Value | undefined {
     let entry = this.#entries.get(key);
     if (entry) this.#unlink(entry);
     else this.#entries.set(key, (entry = { key, value, older: undefined, newer: undefined }));
     entry.value = value;
-    entry.older = this.#newest;
-    if (this.#newest) this.#newest.newer = entry;
-    this.#newest = entry;
-    const oldest = (this.#oldest ??= entry);
-    if (this.#entries.size <= this.#capacity) return undefined;
+    this.#append(entry);
+    const oldest = this.#oldest;
+    if (!oldest || this.#entries.size <= this.#capacity) return undefined;
     this.delete(oldest.key);
     return oldest.value;
   }
@@ -60,6 +67,13 @@ export class LruMap<Value> {
   /** In the order in which the keys first came. */
   values(): Value[] {
     return Array.from(this.#entries.values(), ({ value }) => value);
+  }
+
+  #append(entry: Entry<Value>): void {
+    entry.older = this.#newest;
+    if (this.#newest) this.#newest.newer = entry;
+    else this.#oldest = entry;
+    this.#newest = entry;
   }
 
   #unlink(entry: Entry<Value>): void {

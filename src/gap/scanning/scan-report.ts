@@ -15,66 +15,74 @@ export type AdvertisingPacketType =
   | "nonConnectableDirected"
   | "scanResponse";
 
-/** @internal */
-export interface ReportContext {
+/**
+ * What a device has sent, this packet included.
+ * @internal
+ */
+export interface DeviceState {
   advertisement: AdvertisingData | undefined;
   scanResponse: AdvertisingData | undefined;
   advertiseData: AdvertisingData;
   connectable: boolean;
-  duplicate: boolean;
-  resolvedAddress: Address | undefined;
-  clockMs: number;
 }
 
 /** One received packet, with what its device sent before merged in. It never changes. `connect` takes it. */
 export class ScanReport {
+  // `declare`, or each report would set every field twice.
+
   /** The address on the air. Its type may be one with no name; `typeCode` keeps the number. */
-  readonly peerAddress: Address;
+  declare readonly peerAddress: Address;
   /** The identity address, if this is a bonded peer. */
-  readonly resolvedAddress: Address | undefined;
+  declare readonly resolvedAddress: Address | undefined;
   /** This packet's signal strength, in dBm. */
-  readonly rssi: number;
+  declare readonly rssi: number;
   /** The fields of the device's latest advertisement and latest scan response together. */
-  readonly advertiseData: AdvertisingData;
+  declare readonly advertiseData: AdvertisingData;
   /** The latest advertisement alone. `toBytes()` gives it as received. */
-  readonly advertisement: AdvertisingData | undefined;
+  declare readonly advertisement: AdvertisingData | undefined;
   /** The latest scan response alone, if one has come. `toBytes()` gives it as received. */
-  readonly scanResponse: AdvertisingData | undefined;
+  declare readonly scanResponse: AdvertisingData | undefined;
   /** What kind of packet this one was. */
-  readonly packetType: AdvertisingPacketType;
+  declare readonly packetType: AdvertisingPacketType;
   /** Whether the device's latest advertisement invites a connection. */
-  readonly connectable: boolean;
+  declare readonly connectable: boolean;
   /** Whether this packet has the same bytes as the device's last of its kind. */
-  readonly duplicate: boolean;
+  declare readonly duplicate: boolean;
   /** Whether it is extended advertising. */
-  readonly extended: boolean;
+  declare readonly extended: boolean;
   /** Whether the end of the data was missed, or went past the 255 bytes that the dongle holds. */
-  readonly truncated: boolean;
+  declare readonly truncated: boolean;
   /** The PHY on the advertising channel. */
-  readonly primaryPhy: Phy | undefined;
+  declare readonly primaryPhy: Phy | undefined;
   /** The PHY of an extended advertisement's data. */
-  readonly secondaryPhy: Phy | undefined;
+  declare readonly secondaryPhy: Phy | undefined;
   /** The channel index, from 0 to 39. API 5 does not tell. */
-  readonly channel: number | undefined;
+  declare readonly channel: number | undefined;
   /** The sender's power in dBm, from an extended packet's header. One in the data is `advertiseData.txPower`. */
-  readonly txPower: number | undefined;
+  declare readonly txPower: number | undefined;
   /** Which of the device's extended advertising sets this is. */
-  readonly setId: number | undefined;
+  declare readonly setId: number | undefined;
   /** When the script received it, in milliseconds since 1970. */
-  readonly timestamp: number;
+  declare readonly timestamp: number;
   readonly #clockMs: number;
 
   /** @internal */
-  constructor(packet: RadioReport, context: ReportContext) {
+  constructor(
+    packet: RadioReport,
+    device: DeviceState,
+    duplicate: boolean,
+    resolvedAddress: Address | undefined,
+    clockMs: number,
+  ) {
     this.peerAddress = packet.address;
-    this.resolvedAddress = context.resolvedAddress;
+    this.resolvedAddress = resolvedAddress;
     this.rssi = packet.rssi;
-    this.advertiseData = context.advertiseData;
-    this.advertisement = context.advertisement;
-    this.scanResponse = context.scanResponse;
+    this.advertiseData = device.advertiseData;
+    this.advertisement = device.advertisement;
+    this.scanResponse = device.scanResponse;
     this.packetType = packetType(packet);
-    this.connectable = context.connectable;
-    this.duplicate = context.duplicate;
+    this.connectable = device.connectable;
+    this.duplicate = duplicate;
     this.extended = packet.extended;
     this.truncated = packet.truncated;
     this.primaryPhy = packet.primaryPhy;
@@ -83,7 +91,7 @@ export class ScanReport {
     this.txPower = packet.txPower;
     this.setId = packet.setId;
     this.timestamp = Date.now();
-    this.#clockMs = context.clockMs;
+    this.#clockMs = clockMs;
   }
 
   /** The advertised name, if either packet has one. It may hold control characters. */
@@ -128,18 +136,14 @@ function packetType({ scanResponse, connectable, scannable, directed }: RadioRep
   return directed ? "nonConnectableDirected" : "nonConnectableUndirected";
 }
 
-export function addressKey({ mac, typeCode }: Address): string {
-  return `${mac}${typeCode ?? ""}`;
-}
-
 /** The keys that an address may be filed under: its own, or one for each type if it has none. */
 export function possibleKeys(address: Address): string[] {
-  return address.typeCode === undefined ? [0, 1, 2, 3].map((code) => `${address.mac}${code}`) : [addressKey(address)];
+  return address.typeCode === undefined ? [0, 1, 2, 3].map((code) => `${address.mac}${code}`) : [address.key];
 }
 
 /** Stays the same while a bonded peer changes its private address. */
 export function deviceKey(report: ScanReport): string {
-  return addressKey(report.resolvedAddress ?? report.peerAddress);
+  return (report.resolvedAddress ?? report.peerAddress).key;
 }
 
 export function isFrom(report: ScanReport, address: Address): boolean {

@@ -89,7 +89,7 @@ export class SharedScan {
     const report = this.sightings.record(packet, identity, this.#runtime.clock.now());
     const listeners = this.#listeners;
     this.onReport.emit(report);
-    for (const listener of listeners) {
+    for (let index = 0, listener = listeners[0]; listener; listener = listeners[++index]) {
       if (listener.lifetime.hasEnded() || !wouldHear(listener.request, packet)) continue;
       try {
         listener.receive(report);

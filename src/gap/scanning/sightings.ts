@@ -2,13 +2,29 @@ import type { Address } from "../../bluetooth/address.js";
 import { AdvertisingData } from "../../bluetooth/advertising/advertising-data.js";
 import type { RadioReport } from "../../softdevice/radio/types.js";
 import { LruMap } from "./lru-map.js";
-import { addressKey, possibleKeys, ScanReport } from "./scan-report.js";
+import { possibleKeys, ScanReport, type DeviceState } from "./scan-report.js";
 
 const REMEMBERED_DEVICES = 2048;
 
-interface Sighting {
-  report: ScanReport;
-  round: number;
+const NO_DATA = new AdvertisingData();
+
+class Sighting implements DeviceState {
+  readonly round: number;
+  advertisement: AdvertisingData | undefined;
+  scanResponse: AdvertisingData | undefined;
+  advertiseData = NO_DATA;
+  connectable = false;
+  report: ScanReport | undefined;
+
+  constructor(round: number) {
+    this.round = round;
+  }
+
+  replace(data: AdvertisingData, isScanResponse: boolean): void {
+    if (isScanResponse) this.scanResponse = data;
+    else this.advertisement = data;
+    this.advertiseData = this.advertisement ? AdvertisingData.merge(this.advertisement, this.scanResponse) : data;
+  }
 }
 
 /** What each of the most recent devices sent last. It turns packets into merged reports. */
@@ -33,26 +49,19 @@ export class Sightings {
 
   /** While a device's bytes stay the same its reports share one `advertiseData`. */
   record(packet: RadioReport, resolvedAddress: Address | undefined, clockMs: number): ScanReport {
-    const key = addressKey(packet.address);
-    const known = this.#devices.get(key);
-    const last = known?.round === this.#round ? known.report : undefined;
-    const lastData = packet.scanResponse ? last?.scanResponse : last?.advertisement;
-    const same = lastData?.hasBytes(packet.data) ? lastData : undefined;
-    const data = same ?? AdvertisingData.fromBytes(packet.data);
-    const advertisement = packet.scanResponse ? last?.advertisement : data;
-    const scanResponse = packet.scanResponse ? data : last?.scanResponse;
-    const merged = same && last?.advertiseData;
-    const report = new ScanReport(packet, {
-      advertisement,
-      scanResponse,
-      advertiseData: merged ?? (advertisement ? AdvertisingData.merge(advertisement, scanResponse) : data),
-      connectable: packet.scanResponse ? (last?.connectable ?? false) : packet.connectable,
-      duplicate: same !== undefined,
-      resolvedAddress,
-      clockMs,
-    });
+    const known = this.#devices.touch(packet.address.key);
+    const sighting = known?.round === this.#round ? known : this.#firstSighting(packet.address);
+    const last = packet.scanResponse ? sighting.scanResponse : sighting.advertisement;
+    const duplicate = last?.hasBytes(packet.data) ?? false;
+    if (!duplicate) sighting.replace(AdvertisingData.received(packet.data), packet.scanResponse);
+    if (!packet.scanResponse) sighting.connectable = packet.connectable;
+    return (sighting.report = new ScanReport(packet, sighting, duplicate, resolvedAddress, clockMs));
+  }
+
+  #firstSighting({ key, type }: Address): Sighting {
+    const sighting = new Sighting(this.#round);
     // Anonymous advertisers cannot be told apart.
-    if (packet.address.type !== "anonymous") this.#devices.set(key, { report, round: this.#round });
-    return report;
+    if (type !== "anonymous") this.#devices.set(key, sighting);
+    return sighting;
   }
 }

@@ -75,7 +75,7 @@ export class BondBook {
   /** A bond serves both roles. Only an import brings two for one peer, since blatann keeps one for each role. */
   find(address: Address, peerRole?: Role): StoredBond | undefined {
     const found = this.matching(address);
-    return found.find((bond) => bond.peerRole === peerRole) ?? found[0];
+    return found.length < 2 ? found[0] : (found.find((bond) => bond.peerRole === peerRole) ?? found[0]);
   }
 
   /** Replaces whatever was known of that peer. */

@@ -5,7 +5,6 @@ import type { WireConnParams } from "../../protocol/messages/gap-structs.js";
 import type { Runtime } from "../../support/runtime.js";
 import { notSupported } from "../firmware.js";
 import { LINK_CONFIG_TAG as connCfgTag, type SoftDevice } from "../softdevice.js";
-import { addressFromWire } from "../wire.js";
 import { Radio } from "./radio.js";
 import { FilterPolicy, radioUnits } from "./types.js";
 import type { AdvertisingMode, AdvertisingRequest, Payloads, ScanRequest } from "./types.js";
@@ -35,7 +34,7 @@ export class Api5Radio extends Radio {
       if (!("scanRsp" in report)) return;
       const { type } = report;
       this.onReport.emit({
-        address: addressFromWire(report.peerAddr),
+        address: this.heard.from(report.peerAddr),
         rssi: report.rssi,
         data: report.data,
         scanResponse: report.scanRsp === 1,
