@@ -42,6 +42,10 @@ export class SlipDecoder {
     this.#slab.reserve(maxLength);
   }
 
+  get isBetweenFrames(): boolean {
+    return this.#length === 0 && this.#state === "data";
+  }
+
   /** Takes the next bytes, cut anywhere, and returns the packets that they complete. */
   push(chunk: Uint8Array): Uint8Array[] {
     const packets: Uint8Array[] = [];

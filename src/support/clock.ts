@@ -17,33 +17,47 @@ export interface Clock {
 /** `setTimeout` fires at once when given more than this. */
 export const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
+type Timers = Pick<typeof globalThis, "setTimeout" | "clearTimeout" | "setImmediate" | "clearImmediate">;
+
 class SystemTimer implements Timer {
+  readonly #timers: Timers;
   #timeout: NodeJS.Timeout | undefined;
   #immediate: NodeJS.Immediate | undefined;
 
-  constructor(ms: number, callback: () => void) {
+  constructor(timers: Timers, ms: number, callback: () => void) {
+    this.#timers = timers;
     this.#wait(ms, callback);
   }
 
   cancel(): void {
-    clearTimeout(this.#timeout);
-    clearImmediate(this.#immediate);
+    this.#timers.clearTimeout(this.#timeout);
+    this.#timers.clearImmediate(this.#immediate);
   }
 
   #wait(ms: number, callback: () => void): void {
     // After a stall Node runs expired timers before it reads any port. Ending on an immediate lets the awaited
     // answer in first.
-    if (ms <= 0) this.#immediate = setImmediate(callback);
+    if (ms <= 0) this.#immediate = this.#timers.setImmediate(callback);
     else {
       const step = Math.min(ms, LONGEST_TIMEOUT_MS);
-      this.#timeout = setTimeout(() => this.#wait(ms - step, callback), Math.ceil(step));
+      this.#timeout = this.#timers.setTimeout(() => this.#wait(ms - step, callback), Math.ceil(step));
     }
   }
 }
 
 export const systemClock: Clock = {
   now: () => performance.now(),
-  after: (ms, callback) => new SystemTimer(ms, callback),
+  after: (ms, callback) => new SystemTimer(globalThis, ms, callback),
+};
+
+// Copied now, because fake timers replace the module's functions too.
+const { setTimeout, clearTimeout, setImmediate, clearImmediate } = process.getBuiltinModule("node:timers");
+const originalTimers: Timers = { setTimeout, clearTimeout, setImmediate, clearImmediate };
+
+/** For keeping time with another process: a test runner's fake timers stop `systemClock`, but not this. */
+export const unfakedClock: Clock = {
+  now: () => process.uptime() * 1000,
+  after: (ms, callback) => new SystemTimer(originalTimers, ms, callback),
 };
 
 /** Awaits files, sockets or a user's store without a virtual clock racing past every timeout meanwhile. */

@@ -64,6 +64,74 @@ function script(port: string, body: string) {
   };
 }
 
+describe.runIf(process.platform === "linux")("while a burst of commands has the line on loan", () => {
+  /** From a process of its own, since a script would inherit this one's end of the terminal and keep it alive. */
+  async function servedApart() {
+    const server = spawn(process.execPath, ["dist/cli.js", "simulate", "--dongles", "1", "--pty"]);
+    onTestFinished(() => void server.kill());
+    const [port] = (await once(createInterface(server.stdout), "line")) as [string];
+    return { server, port };
+  }
+
+  /** Defines `borrow()`, which sends commands until this process has the port open. */
+  const borrowing = (port: string) => `
+    const fs = process.getBuiltinModule("node:fs");
+    const target = (fd) => { try { return fs.readlinkSync("/proc/self/fd/" + fd); } catch { return ""; } };
+    const hasPort = () => fs.readdirSync("/proc/self/fd").some((fd) => target(fd) === ${JSON.stringify(port)});
+    const borrow = async () => { while (!hasPort()) await device.getAddress(); };`;
+
+  test("the script can block for longer than the dongle waits, and lets go of the port once it is quiet", async () => {
+    const { dongle, port } = await served("pty");
+    const run = script(
+      port,
+      `${borrowing(port)}
+       await borrow();
+       const pending = device.getAddress();
+       say("blocking");
+       readSync(0, Buffer.alloc(1));
+       say(String(await pending));
+       await borrow();
+       while (hasPort()) await new Promise((resolve) => setTimeout(resolve, 20));
+       say(String(await device.getAddress()));
+       await device.close();`,
+    );
+    await run.hear();
+    await sleep(2500);
+    run.child.stdin.end("\n");
+    expect([await run.hear(), await run.hear()]).toEqual(Array(2).fill(String(dongle.address)));
+    expect([await run.exited, dongle.reboots]).toEqual([[0, null], []]);
+  });
+
+  test.each(["the port", "the link process", "the script"])("%s can go, and nothing is left behind", async (what) => {
+    const { server, port } = await servedApart();
+    const run = script(
+      port,
+      `${borrowing(port)}
+       await borrow();
+       say("borrowed");
+       try { for (;;) await device.getAddress(); } catch (error) { say([error.code, error.reason, hasPort()]); }`,
+    );
+    await run.hear();
+    if (what === "the port") server.kill("SIGKILL");
+    else process.kill(what === "the script" ? run.child.pid! : await run.linkProcess(), "SIGKILL");
+
+    if (what !== "the script") expect(await run.hear()).toEqual(["DONGLE_LOST", "port", false]);
+    await run.exited;
+    if (what !== "the port") await vi.waitFor(async () => expect(await probePort(port)).toBe("free"), patiently);
+  });
+
+  test("a test runner's fake timers stop nothing", async () => {
+    const { port } = await servedApart();
+    await using device = new BleDevice(port, usual);
+    await device.open();
+    vi.useFakeTimers();
+    onTestFinished(() => void vi.useRealTimers());
+    const addresses = await Promise.all(Array.from({ length: 500 }, () => device.getAddress()));
+    vi.useRealTimers();
+    expect(new Set(addresses.map(String)).size).toBe(1);
+  });
+});
+
 describe.each(["inline", "process"] as const)("link: %s", (link) => {
   test.each(hasPty ? (["pty", "tcp"] as const) : (["tcp"] as const))(
     "F1: on %s it opens, reopens at once, and reports the port going away",

@@ -19,6 +19,14 @@ type State =
   | { name: "awaitingAck"; payload: Uint8Array; attempt: number }
   | { name: "awaitingResponse" };
 
+/** All that another sender needs to carry on. */
+export interface SenderPosition {
+  seq: number;
+  step: State["name"];
+  /** The command that is not acknowledged yet, as numbers so that it can travel as JSON. */
+  payload: number[];
+}
+
 const IDLE: State = { name: "idle" };
 const AWAITING_RESPONSE: State = { name: "awaitingResponse" };
 
@@ -40,10 +48,24 @@ export class CommandSender {
     this.#gap = new Deadline(clock, () => this.#timeUp());
   }
 
+  get position(): SenderPosition {
+    const state = this.#state;
+    return { seq: this.#seq, step: state.name, payload: "payload" in state ? [...state.payload] : [] };
+  }
+
+  /** Sends nothing at once: whatever answers the other sender's last packet may be waiting to be read. */
+  continueFrom({ seq, step, payload: numbers }: SenderPosition): void {
+    const payload = Uint8Array.from(numbers);
+    this.#seq = seq;
+    if (step === "idle") this.#finish();
+    else if (step === "leavingGap") this.#leaveGap(payload);
+    else if (step === "awaitingAck") this.#awaitAck(payload, 1);
+    else this.#awaitResponse();
+  }
+
   send(payload: Uint8Array): void {
-    if (!this.#burst.needsGap()) return this.#transmit(payload, 1);
-    this.#state = { name: "leavingGap", payload };
-    this.#gap.set(GAP_MS);
+    if (this.#burst.needsGap()) this.#leaveGap(payload);
+    else this.#transmit(payload, 1);
   }
 
   /** H5 acknowledges with the number it expects next, so any other is stale. True if this one was awaited. */
@@ -53,10 +75,7 @@ export class CommandSender {
     this.#seq = ack;
     // The reset command is acknowledged but never answered.
     if (state.payload[0] !== PayloadType.command) this.#finish();
-    else {
-      this.#state = AWAITING_RESPONSE;
-      this.#deadline.set(this.#timeouts.responseMs);
-    }
+    else this.#awaitResponse();
     return true;
   }
 
@@ -83,9 +102,23 @@ export class CommandSender {
     this.#deadline.clear();
   }
 
-  #transmit(payload: Uint8Array, attempt: number): void {
+  #leaveGap(payload: Uint8Array): void {
+    this.#state = { name: "leavingGap", payload };
+    this.#gap.set(GAP_MS);
+  }
+
+  #awaitAck(payload: Uint8Array, attempt: number): void {
     this.#state = { name: "awaitingAck", payload, attempt };
     this.#deadline.set(this.#timeouts.ackMs);
+  }
+
+  #awaitResponse(): void {
+    this.#state = AWAITING_RESPONSE;
+    this.#deadline.set(this.#timeouts.responseMs);
+  }
+
+  #transmit(payload: Uint8Array, attempt: number): void {
+    this.#awaitAck(payload, attempt);
     this.#output.transmit(payload, this.#seq, attempt);
   }
 

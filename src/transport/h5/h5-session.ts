@@ -2,7 +2,7 @@ import { decodeH5, H5Type, type H5Packet } from "../../protocol/h5.js";
 import { SlipDecoder } from "../../protocol/slip.js";
 import { sameBytes } from "../../support/bytes.js";
 import type { LinkListener, LinkOptions, LinkStats, LossCause } from "../link.js";
-import { CommandSender } from "./command-sender.js";
+import { CommandSender, type SenderPosition } from "./command-sender.js";
 import { ackFrame, commandFrame, controlMessage, PayloadType, PREAMBLE, RESET, type Frame } from "./frames.js";
 import { Handshake, type HandshakeStep } from "./handshake.js";
 
@@ -12,9 +12,9 @@ const BOOTLOADER_ANSWER = Uint8Array.of(0x60, 0x00, 0x01, 0x01);
 export interface SessionOutput extends LinkListener {
   /** One frame, to be written by itself. It must not call back into the session. */
   write(bytes: Uint8Array): void;
-  /** A RESET packet was written. */
-  resetSent(): void;
-  established(): void;
+  /** A RESET packet was written. A session that only continues a link needs neither this nor `established`. */
+  resetSent?(): void;
+  established?(): void;
 }
 
 /** How far a handshake got, for explaining one that failed. */
@@ -25,6 +25,12 @@ export interface HandshakeProgress {
   echoed: boolean;
   /** A DFU bootloader answered. */
   bootloader: boolean;
+}
+
+/** Where a live link stands, for a session in another process to carry on from. */
+export interface LinePosition extends SenderPosition {
+  /** The number of the dongle's next packet. */
+  expected: number;
 }
 
 /** The host's end of H5 from one reset to the next, without I/O: bytes come in by `receive` and leave by the output. */
@@ -38,6 +44,7 @@ export class H5Session {
   /** A link is "unproven" until a reliable packet has crossed it. */
   #state: "opening" | "unproven" | "active" | "stopped" = "opening";
   #expected = 0;
+  #acceptsAnyNumber = false;
   #bytesReceived = 0;
   #echoed = false;
   #bootloader = false;
@@ -50,7 +57,7 @@ export class H5Session {
       send: (frame) => this.#write(frame),
       established: () => {
         this.#state = "unproven";
-        output.established();
+        output.established?.();
       },
     });
     this.#sender = new CommandSender(options.clock, options.timeouts, {
@@ -66,6 +73,30 @@ export class H5Session {
   get progress(): HandshakeProgress {
     const { step } = this.#handshake;
     return { step, bytesReceived: this.#bytesReceived, echoed: this.#echoed, bootloader: this.#bootloader };
+  }
+
+  get position(): LinePosition {
+    return { ...this.#sender.position, expected: this.#expected };
+  }
+
+  /** Whether another reader could take over without losing part of a frame. */
+  get isBetweenFrames(): boolean {
+    return this.#decoder.isBetweenFrames;
+  }
+
+  /** In place of `start`, or after a time in which another session had the line. `answered`: its response has come. */
+  continueFrom(position: LinePosition, answered = false): void {
+    if (this.#state === "stopped") return;
+    this.#state = "active";
+    this.#expected = position.expected;
+    this.#acceptsAnyNumber = false;
+    this.#sender.continueFrom(position);
+    if (answered) this.#sender.receiveResponse();
+  }
+
+  /** For a line that another session has moved on. With a window of one, the next packet is new or the last again. */
+  acceptAnyNumber(): void {
+    this.#acceptsAnyNumber = true;
   }
 
   start(): void {
@@ -131,7 +162,8 @@ export class H5Session {
   }
 
   #receiveReliable({ seq, ack, payload }: H5Packet, endsTurn: boolean): void {
-    const isNew = seq === this.#expected;
+    const isNew = seq === this.#expected || this.#acceptsAnyNumber;
+    this.#acceptsAnyNumber = false;
     if (isNew) this.#expected = (seq + 1) & 7;
     // Before anything else, and never inside a command: the firmware heeds only stand-alone acknowledgements.
     this.#write(ackFrame(this.#expected));
@@ -159,7 +191,7 @@ export class H5Session {
   #write(frame: Frame): void {
     this.#output.write(frame.wire);
     this.#output.frame?.("host", frame.packet);
-    if (frame === RESET) this.#output.resetSent();
+    if (frame === RESET) this.#output.resetSent?.();
   }
 
   #dropDamaged(fault: string): void {

@@ -9,8 +9,17 @@ export interface ChannelListener {
   closed(detail: string): void;
 }
 
+/** An open port that another process may open too. */
+export interface SharedPort {
+  /** Leads to this very device, whatever has become of its name. */
+  readonly path: string;
+  /** While it is paused, arriving bytes stay in the system for whoever reads next. */
+  readonly reader: { pause(): unknown; resume(): unknown };
+}
+
 /** An open port, as raw bytes. */
 export interface Channel {
+  readonly shared?: SharedPort;
   /** Begins reading. Call it once, straight after opening. */
   start(listener: ChannelListener): void;
   /** Never blocks or throws; a failure is reported by `closed`. The bytes must not change afterwards. */

@@ -1,8 +1,8 @@
-import { readSync, writeSync } from "node:fs";
+import { readSync } from "node:fs";
 import type { Socket } from "node:net";
-import { systemClock, type Timer } from "../../support/clock.js";
-import { systemCode, toError } from "../../support/errors.js";
-import { MAX_UNSENT_BYTES, NOT_READING, UNPLUGGED, type Channel, type ChannelListener } from "./channel.js";
+import { systemClock } from "../../support/clock.js";
+import { UNPLUGGED, type Channel, type ChannelListener, type SharedPort } from "./channel.js";
+import { describeFailure, DescriptorWriter, isTransient } from "./descriptor-writer.js";
 import { readAsTerminal } from "./terminal-reader.js";
 
 /** What serialport's Linux and macOS bindings return from `open`. */
@@ -17,8 +17,6 @@ export interface PolledPort {
 }
 
 const UV_READABLE = 1;
-/** A timer, because the poller cannot be made to forget a wish to write, nor watch both directions reliably. */
-const WRITE_RETRY_MS = 2;
 
 /**
  * A serial port on Linux and macOS. serialport's stream goes through the thread pool for every read and write, and
@@ -28,16 +26,24 @@ const WRITE_RETRY_MS = 2;
 export class PolledChannel implements Channel {
   readonly #port: PolledPort;
   readonly #fd: number;
+  readonly #shareable: boolean;
+  readonly #writer: DescriptorWriter;
   readonly #input = new Uint8Array(4096);
   #listener: ChannelListener | undefined;
   #terminal: Socket | undefined;
-  #unsent: Uint8Array | undefined;
-  #retry: Timer | undefined;
   #usable = true;
 
-  constructor(port: PolledPort, fd: number) {
+  /** A port is `shareable` if opening it a second time does not disturb the device. */
+  constructor(port: PolledPort, fd: number, shareable = false) {
     this.#port = port;
     this.#fd = fd;
+    this.#shareable = shareable;
+    this.#writer = new DescriptorWriter(fd, systemClock, (detail) => this.#fail(detail));
+  }
+
+  get shared(): SharedPort | undefined {
+    const reader = this.#terminal;
+    return this.#shareable && reader ? { path: `/proc/${process.pid}/fd/${this.#fd}`, reader } : undefined;
   }
 
   start(listener: ChannelListener): void {
@@ -53,10 +59,7 @@ export class PolledChannel implements Channel {
   }
 
   write(bytes: Uint8Array): void {
-    if (!this.#usable) return;
-    if (!this.#unsent) this.#writeNow(bytes);
-    else if (this.#unsent.length > MAX_UNSENT_BYTES) this.#fail(NOT_READING);
-    else this.#unsent = Buffer.concat([this.#unsent, bytes]);
+    this.#writer.write(bytes);
   }
 
   async close(): Promise<void> {
@@ -75,31 +78,9 @@ export class PolledChannel implements Channel {
       length = readSync(this.#fd, this.#input, 0, this.#input.length, null);
       if (length === 0) this.#fail(UNPLUGGED);
     } catch (error) {
-      this.#failUnlessTransient(error);
+      if (!isTransient(error)) this.#fail(describeFailure(error));
     }
     if (length > 0) this.#listener?.data(this.#input.subarray(0, length));
-  }
-
-  #writeNow(bytes: Uint8Array): void {
-    let written = 0;
-    try {
-      written = writeSync(this.#fd, bytes, 0, bytes.length);
-    } catch (error) {
-      this.#failUnlessTransient(error);
-    }
-    if (written === bytes.length || !this.#usable) return;
-    this.#unsent = bytes.subarray(written);
-    this.#retry = systemClock.after(WRITE_RETRY_MS, () => {
-      const unsent = this.#unsent;
-      this.#unsent = undefined;
-      if (unsent) this.#writeNow(unsent);
-    });
-  }
-
-  #failUnlessTransient(error: unknown): void {
-    const code = systemCode(error);
-    if (code === "EAGAIN" || code === "EINTR") return;
-    this.#fail(describeFailure(error));
   }
 
   #fail(detail: string): void {
@@ -110,12 +91,7 @@ export class PolledChannel implements Channel {
 
   #stop(): void {
     this.#usable = false;
-    this.#retry?.cancel();
+    this.#writer.stop();
     this.#terminal?.destroy();
   }
-}
-
-function describeFailure(error: unknown): string {
-  const code = systemCode(error);
-  return code === "EIO" || code === "ENXIO" || code === "ENODEV" ? UNPLUGGED : toError(error).message;
 }

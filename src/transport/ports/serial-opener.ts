@@ -49,7 +49,7 @@ export class SerialOpener implements PortOpener {
     const channel = await realWork(clock, openSerialPort(path, baudRate, ports));
     this.name = path;
     this.serialNumber = usb?.serialNumber;
-    if (dongle?.kind !== "nRF52840 Dongle" && !isPseudoTerminal(path)) {
+    if (isAdapter(path, ports)) {
       // Cut short if the caller has given up, who then closes the channel.
       await attempt.sleep(clock, ADAPTER_WAKE_MS).catch(() => undefined);
     }
@@ -82,6 +82,12 @@ function portAt(ports: readonly UsbPort[], path: string): UsbPort | undefined {
   return ports.find((port) => port.path === canonical);
 }
 
+/** Whether a debug probe or a USB-UART adapter may stand between the port and the chip. */
+function isAdapter(path: string, ports: readonly UsbPort[]): boolean {
+  const usb = portAt(ports, path);
+  return (usb && recognise(usb))?.kind !== "nRF52840 Dongle" && !isPseudoTerminal(path);
+}
+
 /** Rates above this need an ioctl on macOS (serialport_unix.cpp) that only serial drivers have. */
 const FASTEST_POSIX_RATE = 230_400;
 
@@ -99,7 +105,10 @@ export async function openSerialPort(path: string, baudRate: number, ports: read
     const port = await loadBinding().open({ path, baudRate: rateFor(path, baudRate) });
     // A USB dongle neither reads nor writes without DTR (ser_phy_hci_slip_cdc.c). A pseudo-terminal has no such line.
     await port.set({ dtr: true, rts: true }).catch(() => undefined);
-    return "poller" in port && port.fd !== null ? new PolledChannel(port, port.fd) : new ThreadedChannel(port);
+    if (!("poller" in port) || port.fd === null) return new ThreadedChannel(port);
+    // Linux raises DTR for every open (tty_port.c). A USB dongle ignores a repeat (app_usbd_cdc_acm.c); what a debug
+    // probe does is not known.
+    return new PolledChannel(port, port.fd, !isAdapter(path, ports));
   } catch (cause) {
     throw explainOpenFailure(path, cause, inventory(ports));
   }

@@ -1,73 +1,35 @@
 // The link process. It acknowledges the dongle's packets while the script is stalled, and resets the dongle when the
 // script is gone.
 import { Socket } from "node:net";
-import { systemClock } from "../../support/clock.js";
-import { BleError, toError } from "../../support/errors.js";
-import { InlineLink } from "../inline-link.js";
-import type { LinkListener } from "../link.js";
+import { systemClock as clock } from "../../support/clock.js";
 import { openerAt } from "../ports/opener-for.js";
-import { Forwarder } from "./forwarder.js";
 import { closeInheritedTerminals } from "./inherited.js";
+import { LinkServer } from "./link-server.js";
 import { Outbox } from "./outbox.js";
-import {
-  decodeMessage,
-  PIPE_FD,
-  RecordKind,
-  RecordReader,
-  type ChildMessage,
-  type ChildSettings,
-  type ParentMessage,
-} from "./records.js";
+import { decodeMessage, PIPE_FD, RecordKind, RecordReader, type ParentMessage } from "./records.js";
 
 closeInheritedTerminals();
 
 const pipe = new Socket({ fd: PIPE_FD });
 const outbox = new Outbox(pipe);
-let running: { link: InlineLink; forwarder: Forwarder } | undefined;
-
-function configure(settings: ChildSettings): void {
-  const { address, serialNumber, stats, baudRate, timeouts, wantsFrames, wantsLog } = settings;
-  const clock = systemClock;
-  const listener: LinkListener = {
-    packet: (payload) => forwarder.packet(payload),
-    lost: (cause, detail) => forwarder.lost(cause, detail),
-    frame: wantsFrames ? (from, packet) => forwarder.frame(from, packet) : undefined,
-  };
-  const log = (text: () => string): void => (wantsLog ? forwarder.log(text()) : undefined);
-  const opener = openerAt(address, { baudRate, clock, serialNumber });
-  const link = new InlineLink(opener, { baudRate, timeouts, clock, log, mode: "inline" }, listener);
-  const forwarder: Forwarder = new Forwarder(outbox, clock, Object.assign(link.stats, stats));
-  running = { link, forwarder };
-}
-
-async function reset(link: InlineLink): Promise<ChildMessage> {
-  try {
-    await link.reset();
-    return { type: "up", name: link.name, serialNumber: link.serialNumber };
-  } catch (error) {
-    const { code, message, remedy } =
-      error instanceof BleError ? error : new BleError("PORT_FAILED", toError(error).message);
-    return { type: "failed", code, message: remedy ? message.slice(0, -remedy.length - 1) : message, remedy };
-  }
-}
+let server: LinkServer | undefined;
 
 async function obey(message: ParentMessage): Promise<void> {
-  if (message.type === "configure") configure(message.settings);
-  else if (message.type === "close") await quit({ scriptIsReading: true });
-  else if (running) {
-    running.forwarder.resume();
-    running.forwarder.tell(await reset(running.link));
-  }
+  if (message.type === "configure") {
+    const { address, baudRate, serialNumber } = message.settings;
+    server = new LinkServer(message.settings, openerAt(address, { baudRate, clock, serialNumber }), outbox, clock);
+  } else if (message.type === "close") await quit({ scriptIsReading: true });
+  else await server?.obey(message);
 }
 
 async function quit({ scriptIsReading } = { scriptIsReading: false }): Promise<void> {
-  await running?.link.close();
+  await server?.close();
   if (scriptIsReading) await outbox.drain();
   process.exit(0);
 }
 
 const reader = new RecordReader((kind, body) => {
-  if (kind === RecordKind.packet) running?.link.send(body);
+  if (kind === RecordKind.packet) server?.send(body);
   // The other end is this package's own ProcessLink.
   else void obey(decodeMessage(body) as ParentMessage);
 });

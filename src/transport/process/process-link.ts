@@ -1,15 +1,28 @@
+import { unfakedClock, type Clock } from "../../support/clock.js";
 import { BleError } from "../../support/errors.js";
 import { Deadline } from "../deadline.js";
 import { MAX_SENDS } from "../h5/command-sender.js";
 import { PayloadType } from "../h5/frames.js";
 import type { Link, LinkListener, LinkOptions, LinkStats, LossCause } from "../link.js";
 import type { PortAddress } from "../ports/address.js";
+import { borrowPort } from "../ports/borrowed-port.js";
 import { emptyStats } from "../stats.js";
+import { Borrower } from "./borrower.js";
 import { startChild, USE_INLINE, type Child } from "./child.js";
-import { decodeMessage, RecordKind, type ChildMessage, type ChildSettings } from "./records.js";
+import { decodeMessage, RecordKind, type ChildMessage, type ChildSettings, type LineCounts } from "./records.js";
 
 /** The child keeps all the timeouts. One that overruns them by this much is itself stuck, and is killed. */
 const GRACE_MS = 10_000;
+
+/** What the link needs of the operating system. */
+export interface System {
+  startChild: typeof startChild;
+  borrowPort: typeof borrowPort;
+  /** Runs at the same rate as the link process's. */
+  clock: Clock;
+}
+
+const REAL_SYSTEM: System = { startChild, borrowPort, clock: unfakedClock };
 
 /** The script's end of a link that runs in the link process. */
 export class ProcessLink implements Link {
@@ -19,7 +32,9 @@ export class ProcessLink implements Link {
   readonly #address: PortAddress;
   readonly #options: LinkOptions;
   readonly #listener: LinkListener;
+  readonly #system: System;
   readonly #watchdog: Deadline;
+  readonly #borrower: Borrower;
   /** How long the child may stay silent, while it owes an answer. */
   #patienceMs: number | undefined;
   #child: Child | undefined;
@@ -29,8 +44,9 @@ export class ProcessLink implements Link {
   #pendingReset: { resolve(): void; reject(error: BleError): void } | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(address: PortAddress, options: LinkOptions, listener: LinkListener) {
+  constructor(address: PortAddress, options: LinkOptions, listener: LinkListener, system = REAL_SYSTEM) {
     this.name = address.name;
+    this.#system = system;
     this.#address = address;
     this.#options = options;
     this.#listener = listener;
@@ -38,14 +54,21 @@ export class ProcessLink implements Link {
       this.#stuck = true;
       this.#child?.kill();
     });
+    this.#borrower = new Borrower({ ...options, clock: system.clock }, this.stats, {
+      packet: (payload, endsTurn) => listener.packet(payload, endsTurn),
+      frame: listener.frame?.bind(listener),
+      lost: (cause, detail) => this.#lose(cause, detail),
+      tell: (message) => this.#child?.tell(message),
+      openPort: (path, portListener) => system.borrowPort(path, system.clock, portListener),
+      gaveBack: (owesAnswer) => (owesAnswer ? this.#expectResponse() : undefined),
+    });
   }
 
   send(payload: Uint8Array): void {
-    if (!this.#live) return;
-    const { ackMs, responseMs } = this.#options.timeouts;
+    if (!this.#live || this.#borrower.send(payload)) return;
     this.stats.packetsSent++;
     this.#child?.send(payload);
-    if (payload[0] === PayloadType.command) this.#expectAnswer(MAX_SENDS * ackMs + responseMs);
+    if (payload[0] === PayloadType.command) this.#expectResponse();
   }
 
   reset(): Promise<void> {
@@ -58,7 +81,7 @@ export class ProcessLink implements Link {
 
   async #reset(): Promise<void> {
     if (this.#closing) throw this.#closedError();
-    this.#live = false;
+    this.#endSession();
     this.#child ??= this.#start();
     this.#child.tell({ type: "reset" });
     this.#expectAnswer(this.#options.timeouts.openMs);
@@ -66,7 +89,10 @@ export class ProcessLink implements Link {
   }
 
   #start(): Child {
-    const child = startChild({ record: (kind, body) => this.#receive(kind, body), ended: (how) => this.#ended(how) });
+    const child = this.#system.startChild({
+      record: (kind, body) => this.#receive(kind, body),
+      ended: (how) => this.#ended(how),
+    });
     const { baudRate, timeouts, log } = this.#options;
     // JSON has no Infinity.
     const finite = (ms: number): number => Math.min(ms, Number.MAX_SAFE_INTEGER);
@@ -100,7 +126,8 @@ export class ProcessLink implements Link {
     else this.#listener.frame?.(kind === RecordKind.hostFrame ? "host" : "dongle", body);
   }
 
-  #receivePacket(payload: Buffer): void {
+  #receivePacket(payload: Uint8Array): void {
+    if (this.#borrower.isRepeat()) return;
     if (this.#live && payload[0] === PayloadType.response) this.#expectNothing();
     // The answer may be at the far end of a long backlog.
     else if (this.#patienceMs !== undefined) this.#watchdog.set(this.#patienceMs);
@@ -111,19 +138,37 @@ export class ProcessLink implements Link {
   }
 
   #receiveMessage(message: ChildMessage): void {
-    if (message.type === "log") this.#options.log(() => message.text);
-    else if (message.type === "counted") Object.assign(this.stats, message.counts);
-    else if (message.type === "lost") this.#lose(message.cause, message.detail);
-    else if (this.#closing) return;
-    else if (message.type === "failed") {
-      this.#expectNothing();
-      this.#pendingReset?.reject(new BleError(message.code, message.message, { remedy: message.remedy }));
-    } else {
-      this.#expectNothing();
-      this.name = message.name;
-      this.serialNumber = message.serialNumber;
-      this.#live = true;
-      this.#pendingReset?.resolve();
+    switch (message.type) {
+      case "log":
+        return this.#options.log(() => message.text);
+      case "counted":
+        return this.#count(message.counts);
+      case "lost":
+        return this.#lose(message.cause, message.detail);
+      case "lent":
+      case "reclaimed":
+      case "firstPacket":
+        if (!this.#live) return;
+        this.#borrower.receive(message);
+        return message.type === "lent" ? this.#receivePacket(Uint8Array.from(message.response)) : undefined;
+      case "failed":
+        if (this.#closing) return;
+        this.#expectNothing();
+        return this.#pendingReset?.reject(new BleError(message.code, message.message, { remedy: message.remedy }));
+      case "up":
+        if (this.#closing) return;
+        this.#expectNothing();
+        this.name = message.name;
+        this.serialNumber = message.serialNumber;
+        this.#live = true;
+        return this.#pendingReset?.resolve();
+    }
+  }
+
+  /** The link process learns what a loan counted only when it ends. */
+  #count(counts: LineCounts): void {
+    for (const name of ["retransmissions", "duplicates", "damagedFrames", "shedReports"] as const) {
+      this.stats[name] = Math.max(this.stats[name], counts[name]);
     }
   }
 
@@ -139,9 +184,19 @@ export class ProcessLink implements Link {
 
   #lose(cause: LossCause, detail: string): void {
     if (!this.#live) return;
-    this.#live = false;
+    this.#endSession();
     this.#expectNothing();
     this.#listener.lost(cause, detail);
+  }
+
+  #endSession(): void {
+    this.#live = false;
+    this.#borrower.giveBack();
+  }
+
+  #expectResponse(): void {
+    const { ackMs, responseMs } = this.#options.timeouts;
+    if (this.#live) this.#expectAnswer(MAX_SENDS * ackMs + responseMs);
   }
 
   #expectAnswer(withinMs: number): void {
@@ -155,7 +210,7 @@ export class ProcessLink implements Link {
   }
 
   async #close(): Promise<void> {
-    this.#live = false;
+    this.#endSession();
     this.#pendingReset?.reject(this.#closedError());
     if (!this.#child) return;
     this.#child.tell({ type: "close" });
