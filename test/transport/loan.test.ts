@@ -41,13 +41,11 @@ describe("the script borrows the line", () => {
     expect(rig.seen.opens).toBe(opens);
   });
 
-  test("and gives it back between two frames of a flood", async () => {
+  test.each([1.3, 1.7])("and gives it back between two frames of events that come every %d ms", async (periodMs) => {
     await using rig = await twoProcesses();
     await rig.borrow();
-    const flood = async () => {
-      for (let count = 0; count < 4000; count++) await rig.clock.sleep(0.25).then(() => rig.event());
-    };
-    await flood();
+    rig.readAtMost(1);
+    for (let count = 0; count < 800; count++) await rig.clock.sleep(periodMs).then(() => rig.event());
     expect(rig.seen.portsOpen).toBe(0);
     await expectAllOnceInOrder(rig);
     expect(rig.link.stats).toMatchObject({ duplicates: 0, damagedFrames: 0 });
@@ -76,6 +74,31 @@ describe("when the script stalls during a loan", () => {
     spoil(rig);
     await Promise.all([rig.command(), rig.script.stall(10_000)]);
     await rig.command();
+    await expectAllOnceInOrder(rig);
+  });
+
+  test("what it reads on waking does not overtake the backlog, though it has the number expected", async () => {
+    await using rig = await twoProcesses();
+    await rig.borrow();
+    rig.readAtMost(4096);
+    await rig.clock.sleep(2);
+    const woken = rig.script.stall(1000, "port");
+    upTo(8).forEach(() => rig.event());
+    await rig.clock.sleep(990);
+    rig.event();
+    await Promise.all([woken, rig.child.stall(20)]);
+    await expectAllOnceInOrder(rig);
+  });
+
+  test("a timeout that ran out meanwhile is not taken for a silent dongle", async () => {
+    await using rig = await twoProcesses({ responseMs: 20 });
+    rig.readAtMost(4096);
+    for (let delayMs = 0.1; delayMs < 0.5; delayMs += 0.05) {
+      await rig.borrow();
+      await rig.clock.sleep(2);
+      await Promise.all([rig.command(), rig.clock.sleep(delayMs).then(() => rig.script.stall(1000, "timers"))]);
+      await rig.clock.sleep(1);
+    }
     await expectAllOnceInOrder(rig);
   });
 

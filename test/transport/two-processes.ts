@@ -39,11 +39,12 @@ class EventLoop implements Clock {
     this.#clock.after(0, () => this.#turn());
   }
 
-  /** The caller carries on first, as code does after a blocking call. */
-  async stall(ms: number) {
+  /** The caller carries on first, as code does after a blocking call. The source `next` follows, if given. */
+  async stall(ms: number, next?: Source) {
     this.#stalled = true;
     await this.#clock.sleep(ms);
     this.#stalled = false;
+    if (next) this.#waiting[next].shift()?.();
     Object.values(this.#waiting).forEach((tasks) => tasks.forEach(() => this.#clock.after(0, () => this.#turn())));
   }
 
@@ -56,6 +57,8 @@ class EventLoop implements Clock {
 /** A terminal that two processes have open. Each byte goes to whichever reads first, and reads cut frames anywhere. */
 class Terminal {
   readonly stream: Duplex;
+  /** The length of every read, instead of one at random. */
+  readLength: number | undefined;
   readonly #random: Random;
   readonly #readers = new Set<() => void>();
   #unread = Buffer.alloc(0);
@@ -83,9 +86,9 @@ class Terminal {
           pause();
           return hungUp();
         }
-        const bytes = this.#unread.subarray(0, 1 + this.#random.below(40));
+        const bytes = this.#unread.subarray(0, this.readLength ?? 1 + this.#random.below(40));
         this.#unread = this.#unread.subarray(bytes.length);
-        if (this.#unread.length > 0) wake();
+        if (this.#unread.length > 0) loop.after(0.05, wake);
         if (bytes.length > 0) data(bytes);
       });
     const resume = () => (this.#readers.add(wake), wake());
@@ -95,7 +98,7 @@ class Terminal {
 }
 
 /** A script and its link process in virtual time, on a virtual dongle at 1 Mbaud. Only the system between is made up. */
-export async function twoProcesses({ seed = 1, shareable = true, scriptMayOpen = true } = {}) {
+export async function twoProcesses({ seed = 1, shareable = true, scriptMayOpen = true, responseMs = 3000 } = {}) {
   const clock = new VirtualClock();
   const random = new Random(seed);
   const dongle = new VirtualRadio({ seed, clock }).addDongle({ build: "uart", baudRate: 1_000_000 });
@@ -160,7 +163,13 @@ export async function twoProcesses({ seed = 1, shareable = true, scriptMayOpen =
   let settle: ((answered: boolean) => void) | undefined;
   const link = new ProcessLink(
     { kind: "path", name: "terminal" },
-    { baudRate: 1_000_000, mode: "process", timeouts: DEFAULT_TIMEOUTS, clock: script, log: () => undefined },
+    {
+      baudRate: 1_000_000,
+      mode: "process",
+      timeouts: { ...DEFAULT_TIMEOUTS, responseMs },
+      clock: script,
+      log: () => undefined,
+    },
     {
       packet(payload) {
         if (payload[0] === 2) return void seen.events.push(Buffer.from(payload).readUInt32LE(3));
@@ -184,6 +193,7 @@ export async function twoProcesses({ seed = 1, shareable = true, scriptMayOpen =
     });
   return {
     ...{ clock, random, dongle, script, child, link, seen, sent, command },
+    readAtMost: (length: number) => (terminal.readLength = length),
     /** Sends commands until the script has the port. */
     async borrow() {
       for (let left = 1000; seen.portsOpen === 0; left--) {
