@@ -41,7 +41,7 @@ describe("the script borrows the line", () => {
     expect(rig.seen.opens).toBe(opens);
   });
 
-  test.each([1.3, 1.7])("and gives it back between two frames of events that come every %d ms", async (periodMs) => {
+  test.each([1.2, 1.4])("and gives it back between two frames of events that come every %d ms", async (periodMs) => {
     await using rig = await twoProcesses();
     await rig.borrow();
     rig.readAtMost(1);
