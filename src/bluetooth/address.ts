@@ -34,8 +34,7 @@ export class Address {
   #key: string | undefined;
 
   private constructor(bytes: Uint8Array, typeCode: number | undefined) {
-    const pair = (index: number): string | undefined => HEX_PAIRS[bytes[index] ?? 0];
-    this.mac = [pair(5), pair(4), pair(3), pair(2), pair(1), pair(0)].join(":");
+    this.mac = Array.from(bytes, hexPair).reverse().join(":");
     this.type = TYPE_BY_CODE.get(typeCode) ?? "unknown";
     this.typeCode = typeCode;
   }
@@ -100,6 +99,10 @@ export class Address {
   [inspect.custom](): string {
     return `Address <${this.toString()}>`;
   }
+}
+
+function hexPair(byte: number): string | undefined {
+  return HEX_PAIRS[byte];
 }
 
 function codeOf(type: AddressType): number | undefined {

@@ -1,3 +1,4 @@
+import { isApi5Report } from "../protocol/api5-report.js";
 import type { CommandMessage, Message, ResponseMessage } from "../protocol/message.js";
 import type { ApiVersion } from "../protocol/messages/declare.js";
 import { messageCodec, PacketKind } from "../protocol/protocol.js";
@@ -31,7 +32,11 @@ const RESOLVED = Promise.resolve();
 export class CommandChannel implements LinkListener {
   /** The dialect spoken. The commands that detection uses are the same in both. */
   api: ApiVersion = 5;
+  /** Whether `onTraffic` must have API 5's advertising reports too. */
+  decodesReports = false;
   readonly onEvent = new Signal<DongleEvent>();
+  /** These come undecoded, and not through `onEvent`. */
+  readonly onApi5Report = new Signal<Uint8Array>();
   readonly onTraffic = new Signal<Traffic>();
   readonly onLost = new Signal<DongleLostError>();
 
@@ -151,11 +156,23 @@ export class CommandChannel implements LinkListener {
   #deliver(arrival: Arrival): void {
     if (!(arrival instanceof Uint8Array)) return this.#lose(arrival.cause, arrival.detail);
     if (arrival[0] === PacketKind.response) return this.#respond(arrival);
-    const message = messageCodec(this.api).decode(arrival);
+    if (this.api === 5 && isApi5Report(arrival)) return this.#deliverReport(arrival);
+    const event = this.#decodeEvent(arrival);
+    this.#log(() => `event ${describe(event)}`);
+    this.onTraffic.emit({ event });
+    this.onEvent.emit(event);
+  }
+
+  #deliverReport(packet: Uint8Array): void {
+    this.#log(() => `event ${describe(this.#decodeEvent(packet))}`);
+    if (this.decodesReports) this.onTraffic.emit({ event: this.#decodeEvent(packet) });
+    this.onApi5Report.emit(packet);
+  }
+
+  #decodeEvent(packet: Uint8Array): DongleEvent {
+    const message = messageCodec(this.api).decode(packet);
     if (message.kind !== "event") throw new BleError("BAD_RESPONSE", `The dongle sent a ${message.kind} packet.`);
-    this.#log(() => `event ${describe(message)}`);
-    this.onTraffic.emit({ event: message });
-    this.onEvent.emit(message);
+    return message;
   }
 
   #respond(packet: Uint8Array): void {

@@ -1,6 +1,7 @@
+import { readFileSync } from "node:fs";
 import { inspect } from "node:util";
-import { AdvertisingData, type AdvertisingFields, type ScanFilter, type ScanReport } from "nrf-ble";
-import type { VirtualDongle } from "nrf-ble/simulator";
+import { AdvertisingData, BleDevice, type AdvertisingFields, type ScanFilter, type ScanReport } from "nrf-ble";
+import { VirtualClock, VirtualRadio, type VirtualDongle } from "nrf-ble/simulator";
 import { expect, test } from "vitest";
 import { describeOnEachApi, openRoom, record, scenario, type Apis } from "../helpers.js";
 
@@ -215,6 +216,60 @@ test("F9: an address type with no name is kept as its number, and later reports 
     ["unknown", 77],
     ["public", 0],
   ]);
+});
+
+test("API 5 reports from Nordic's codecs arrive with their fields, and a damaged one is an error", async () => {
+  type Fields = {
+    peerAddr: { addrType: number; addr: string };
+    rssi: number;
+    scanRsp: number;
+    type: number;
+    data: string;
+  };
+  const vectors = readFileSync(new URL("../vectors/api5.jsonl", import.meta.url), "utf8")
+    .split("\n")
+    .filter((line) => line.includes('"gapAdvReport"'))
+    .map((line) => JSON.parse(line) as { hex: string; fields: Fields });
+  const dongle = new VirtualRadio({ seed: 1, clock: new VirtualClock() }).addDongle({ api: 5 });
+  await using device = new BleDevice(dongle);
+  await device.open();
+  const [received, errors] = [record(device.scanner.onScanReceived), record(device.onError)];
+  await device.scanner.watch();
+  const packets = vectors.map(({ hex }) => Buffer.from(hex, "hex"));
+  const damaged = [
+    packets[0]!.subarray(0, -1),
+    Buffer.concat([packets[0]!, Buffer.of(0)]),
+    Buffer.from(packets[0]!).fill(0, 22, 23),
+  ];
+  for (const packet of [...damaged, ...packets]) dongle.sendEvent(packet);
+  await received.waitForCount(5);
+
+  const types = ["connectableUndirected", "connectableDirected", "scannableUndirected", "nonConnectableUndirected"];
+  expect(
+    received.events.map(({ peerAddress, rssi, packetType, rawBytes }) => [
+      { addrType: peerAddress.typeCode, addr: peerAddress.toBytes().toString("hex") },
+      [rssi, packetType, rawBytes.toString("hex")],
+    ]),
+  ).toEqual(
+    vectors.map(({ fields: { peerAddr, rssi, scanRsp, type, data } }) => [
+      { addrType: peerAddr.addrType, addr: peerAddr.addr },
+      [rssi, scanRsp ? "scanResponse" : types[type], data],
+    ]),
+  );
+  expect(errors.events).toMatchObject(Array(3).fill({ code: "MALFORMED_DATA" }));
+});
+
+test("a handler is called as a plain function", async () => {
+  await using rig = await openRoom({ api: 5, devices: 1, virtual: true });
+  const { scanner } = rig.devices[0];
+  const receivers: unknown[] = [];
+  scanner.onScanReceived.register(function (this: unknown) {
+    receivers.push(this);
+  });
+  await scanner.watch();
+  sendReport(rig.dongles[0], 1);
+  await scanner.onScanReceived.next();
+  expect(receivers).toEqual([undefined]);
 });
 
 test("devices whose addresses differ in one byte, or in their type alone, are told apart", async () => {

@@ -35,7 +35,7 @@ export class SharedScan {
   constructor(access: RadioAccess) {
     this.#access = access;
     this.#runtime = access.host.runtime;
-    access.onRadio.listen((radio) => radio.onReport.listen((packet) => this.#deliver(packet)));
+    access.onRadio.listen((radio) => radio.onReport.listen(this.#deliver));
     access.host.onClose.listen(() => this.sightings.clear());
   }
 
@@ -82,7 +82,7 @@ export class SharedScan {
     });
   }
 
-  #deliver(packet: RadioReport): void {
+  readonly #deliver = (packet: RadioReport): void => {
     // Reports that were on their way when the last scan stopped.
     if (this.#listeners.length === 0) return;
     const identity = this.#access.host.identities.resolve(packet.address);
@@ -97,7 +97,7 @@ export class SharedScan {
         listener.lifetime.end(toError(error));
       }
     }
-  }
+  };
 }
 
 /** So that a scan gets the same packets whatever other scans have asked of the radio. */

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Address } from "../../bluetooth/address.js";
+import { ReportOffset } from "../../protocol/api5-report.js";
 import { TimeoutSource } from "../../protocol/codes.js";
 import type { WireConnParams } from "../../protocol/messages/gap-structs.js";
 import type { Runtime } from "../../support/runtime.js";
@@ -30,26 +31,7 @@ export class Api5Radio extends Radio {
     softDevice.on("gapTimeout", ({ src }) => {
       if (src === TimeoutSource.advertising) this.advertisingEnded("timeout");
     });
-    softDevice.on("gapAdvReport", (report) => {
-      if (!("scanRsp" in report)) return;
-      const { type } = report;
-      this.onReport.emit({
-        address: this.heard.from(report.peerAddr),
-        rssi: report.rssi,
-        data: report.data,
-        scanResponse: report.scanRsp === 1,
-        connectable: type === TYPES.connectableUndirected || type === TYPES.connectableDirected,
-        scannable: type === TYPES.connectableUndirected || type === TYPES.scannableUndirected,
-        directed: type === TYPES.connectableDirected,
-        extended: false,
-        truncated: false,
-        primaryPhy: "1M",
-        secondaryPhy: undefined,
-        channel: undefined,
-        txPower: undefined,
-        setId: undefined,
-      });
-    });
+    softDevice.channel.onApi5Report.listen(this.#receiveReport);
   }
 
   async setPayloads(payloads: Payloads): Promise<void> {
@@ -112,6 +94,28 @@ export class Api5Radio extends Radio {
     const peerAddr = this.lists.toWire(address);
     await this.softDevice.call("gapConnect", { peerAddr, scanParams: scanParams(scan), connParams, connCfgTag });
   }
+
+  readonly #receiveReport = (packet: Uint8Array): void => {
+    const bits = packet[ReportOffset.scanRspAndType] ?? 0;
+    const type = (bits >> 1) & 3;
+    this.onReport.emit({
+      // An address is a byte with its type in bits 1 to 7, and then its digits.
+      address: this.heard.at(packet, ReportOffset.peerAddr + 1, (packet[ReportOffset.peerAddr] ?? 0) >> 1),
+      rssi: ((packet[ReportOffset.rssi] ?? 0) << 24) >> 24,
+      data: packet.subarray(ReportOffset.data),
+      scanResponse: (bits & 1) === 1,
+      connectable: type === TYPES.connectableUndirected || type === TYPES.connectableDirected,
+      scannable: type === TYPES.connectableUndirected || type === TYPES.scannableUndirected,
+      directed: type === TYPES.connectableDirected,
+      extended: false,
+      truncated: false,
+      primaryPhy: "1M",
+      secondaryPhy: undefined,
+      channel: undefined,
+      txPower: undefined,
+      setId: undefined,
+    });
+  };
 }
 
 type ScanParams = Record<"active" | "useWhitelist" | "advDirReport" | "interval" | "window" | "timeout", number>;

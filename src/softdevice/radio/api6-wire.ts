@@ -80,7 +80,7 @@ export function scanParams({ active, extended, phys, intervalMs, windowMs }: Sca
 export function readReport(report: WireReport, heard: HeardAddresses): RadioReport {
   const { type } = report;
   return {
-    address: heard.from(report.peerAddr),
+    address: heard.at(report.peerAddr.addr, 0, report.peerAddr.addrType),
     rssi: report.rssi,
     data: report.data.data ?? new Uint8Array(0),
     scanResponse: type.scanResponse === 1,

@@ -1,6 +1,4 @@
-import type { Address } from "../../bluetooth/address.js";
-import type { WireAddress } from "../../protocol/messages/gap-structs.js";
-import { addressFromWire } from "../wire.js";
+import { Address } from "../../bluetooth/address.js";
 
 const REMEMBERED = 2048;
 
@@ -9,13 +7,14 @@ export class HeardAddresses {
   /** By an address's three low bytes. `rest` holds the other three and the type. */
   readonly #known = new Map<number, { rest: number; address: Address }>();
 
-  from(wire: WireAddress): Address {
-    const low = threeBytes(wire.addr, 0);
-    const rest = threeBytes(wire.addr, 3) | (wire.addrType << 24);
+  /** The address whose six bytes begin at `start`. */
+  at(bytes: Uint8Array, start: number, typeCode: number): Address {
+    const low = threeBytes(bytes, start);
+    const rest = threeBytes(bytes, start + 3) | (typeCode << 24);
     const known = this.#known.get(low);
     if (known?.rest === rest) return known.address;
     if (this.#known.size >= REMEMBERED) this.#known.clear();
-    const address = addressFromWire(wire);
+    const address = Address.fromBytes(bytes.subarray(start, start + 6), typeCode);
     this.#known.set(low, { rest, address });
     return address;
   }
