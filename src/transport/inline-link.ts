@@ -137,9 +137,9 @@ export class InlineLink implements Link {
     const listener = this.#listener;
     return new H5Session(this.#options, this.stats, {
       established,
-      write: (bytes) => channel.write(bytes),
+      write: channel.write.bind(channel),
       resetSent: () => (this.#resetSentAt = this.#options.clock.now()),
-      packet: (payload, endsTurn) => listener.packet(payload, endsTurn),
+      packet: listener.packet.bind(listener),
       lost: (cause, detail) => this.#lose(cause, detail),
       frame: listener.frame?.bind(listener),
     });

@@ -33,12 +33,24 @@ describe("the script borrows the line", () => {
   test.each([
     ["never for commands that come slowly", {}, 10, 0],
     ["never from a port that may not be shared", { shareable: false }, 0, 0],
+    ["never with a responseMs that a repeated response would miss", { responseMs: 300 }, 0, 0],
     ["not again once it could not open the port", { scriptMayOpen: false }, 0, 1],
   ])("%s", async (_title, options, pauseMs, opens) => {
     await using rig = await twoProcesses(options);
     for (let count = 0; count < 400; count++) await rig.command().then(() => rig.clock.sleep(pauseMs));
     await expectAllOnceInOrder(rig);
     expect(rig.seen.opens).toBe(opens);
+  });
+
+  test("and leaves gaps for events as the link process does", async () => {
+    await using rig = await twoProcesses();
+    await rig.borrow();
+    rig.readAtMost(4096);
+    const times: number[] = [];
+    rig.dongle.onCommand(() => times.push(rig.clock.now()));
+    for (let count = 0; count < 40; count++) await rig.command();
+    const afterGaps = upTo(40).filter((index) => times[index]! - times[index - 1]! >= 1);
+    expect(afterGaps).toEqual([8, 16, 24, 32]);
   });
 
   test.each([1.2, 1.4])("and gives it back between two frames of events that come every %d ms", async (periodMs) => {
@@ -90,17 +102,21 @@ describe("when the script stalls during a loan", () => {
     await expectAllOnceInOrder(rig);
   });
 
-  test("a timeout that ran out meanwhile is not taken for a silent dongle", async () => {
-    await using rig = await twoProcesses({ responseMs: 20 });
-    rig.readAtMost(4096);
-    for (let delayMs = 0.1; delayMs < 0.5; delayMs += 0.05) {
-      await rig.borrow();
-      await rig.clock.sleep(2);
-      await Promise.all([rig.command(), rig.clock.sleep(delayMs).then(() => rig.script.stall(1000, "timers"))]);
-      await rig.clock.sleep(1);
-    }
-    await expectAllOnceInOrder(rig);
-  });
+  test.each([252, 10_000])(
+    "for %i ms, each command has left by then, and no timeout is taken for silence",
+    async (ms) => {
+      await using rig = await twoProcesses();
+      for (let position = 0; position < 10; position++) {
+        await rig.borrow();
+        for (let count = 0; count < position; count++) await rig.command();
+        const stalled = Promise.all([rig.command(), rig.script.stall(ms)]);
+        await rig.clock.sleep(5);
+        expect(rig.seen.commands).toHaveLength(rig.sent.commands);
+        await stalled;
+      }
+      await expectAllOnceInOrder(rig);
+    },
+  );
 
   test("a repeat of the last event is not delivered again", async () => {
     await using rig = await twoProcesses();
@@ -148,7 +164,7 @@ test(
   "random stalls of either process, on a line that loses frames, lose, double and reorder nothing",
   { timeout: SOAK_TIMEOUT_MS },
   async () => {
-    const lengthsMs = [5, 90, 140, 160, 245, 255, 265, 275, 420, 2500];
+    const lengthsMs = [5, 90, 140, 160, 245, 251, 254, 275, 420, 2500];
     let loans = 0;
     for (const seed of seeds(soaking ? "1-300" : "1-4")) {
       await using rig = await twoProcesses({ seed });

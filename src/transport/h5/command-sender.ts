@@ -36,12 +36,12 @@ export class CommandSender {
   readonly #output: SenderOutput;
   readonly #deadline: Deadline;
   readonly #gap: Deadline;
-  readonly #burst: BurstLimit;
+  readonly #burst: BurstLimit | undefined;
   #state = IDLE;
   #seq = 0;
 
-  constructor(clock: Clock, timeouts: Timeouts, output: SenderOutput) {
-    this.#burst = new BurstLimit(clock);
+  constructor(clock: Clock, timeouts: Timeouts, output: SenderOutput, leavesGaps: boolean) {
+    this.#burst = leavesGaps ? new BurstLimit(clock) : undefined;
     this.#timeouts = timeouts;
     this.#output = output;
     this.#deadline = new Deadline(clock, () => this.#timeUp());
@@ -64,7 +64,7 @@ export class CommandSender {
   }
 
   send(payload: Uint8Array): void {
-    if (this.#burst.needsGap()) this.#leaveGap(payload);
+    if (this.#burst?.needsGap()) this.#leaveGap(payload);
     else this.#transmit(payload, 1);
   }
 
@@ -84,11 +84,11 @@ export class CommandSender {
     this.receiveAck((this.#seq + 1) & 7);
     if (this.#state.name !== "awaitingResponse") return;
     this.#finish();
-    this.#burst.receiveResponse();
+    this.#burst?.receiveResponse();
   }
 
   receiveEvent(): void {
-    this.#burst.receiveEvent();
+    this.#burst?.receiveEvent();
   }
 
   stop(): void {

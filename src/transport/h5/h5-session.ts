@@ -49,7 +49,8 @@ export class H5Session {
   #echoed = false;
   #bootloader = false;
 
-  constructor(options: LinkOptions, stats: LinkStats, output: SessionOutput) {
+  /** Without `leavesGaps`, the caller must keep to a `BurstLimit` itself. */
+  constructor(options: LinkOptions, stats: LinkStats, output: SessionOutput, { leavesGaps } = { leavesGaps: true }) {
     this.#options = options;
     this.#stats = stats;
     this.#output = output;
@@ -60,10 +61,15 @@ export class H5Session {
         output.established?.();
       },
     });
-    this.#sender = new CommandSender(options.clock, options.timeouts, {
-      transmit: (payload, seq, attempt) => this.#transmit(payload, seq, attempt),
-      gaveUp: (detail) => this.#lose("silence", detail),
-    });
+    this.#sender = new CommandSender(
+      options.clock,
+      options.timeouts,
+      {
+        transmit: (payload, seq, attempt) => this.#transmit(payload, seq, attempt),
+        gaveUp: (detail) => this.#lose("silence", detail),
+      },
+      leavesGaps,
+    );
   }
 
   get isUp(): boolean {

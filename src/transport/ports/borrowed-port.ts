@@ -23,9 +23,8 @@ export function borrowPort(path: string, clock: Clock, listener: BorrowedPortLis
   } catch {
     return undefined;
   }
-  const input = new Uint8Array(4096);
-  const reader = readAsTerminal(fd, input, {
-    read: (length) => listener.data(input.subarray(0, length)),
+  const reader = readAsTerminal(fd, {
+    data: listener.data.bind(listener),
     ended: () => listener.failed(),
   });
   if (!reader) {

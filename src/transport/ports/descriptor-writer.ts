@@ -37,7 +37,7 @@ export class DescriptorWriter {
   #writeNow(bytes: Uint8Array): void {
     let written = 0;
     try {
-      written = writeSync(this.#fd, bytes, 0, bytes.length);
+      written = writeSync(this.#fd, bytes);
     } catch (error) {
       if (!isTransient(error)) this.#failed(describeFailure(error));
     }

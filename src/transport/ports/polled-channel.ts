@@ -1,6 +1,6 @@
 import { readSync } from "node:fs";
 import type { Socket } from "node:net";
-import { systemClock } from "../../support/clock.js";
+import { systemClock, unfakedClock } from "../../support/clock.js";
 import { UNPLUGGED, type Channel, type ChannelListener, type SharedPort } from "./channel.js";
 import { describeFailure, DescriptorWriter, isTransient } from "./descriptor-writer.js";
 import { readAsTerminal } from "./terminal-reader.js";
@@ -48,8 +48,8 @@ export class PolledChannel implements Channel {
 
   start(listener: ChannelListener): void {
     this.#listener = listener;
-    this.#terminal = readAsTerminal(this.#fd, this.#input, {
-      read: (length) => this.#listener?.data(this.#input.subarray(0, length), true),
+    this.#terminal = readAsTerminal(this.#fd, {
+      data: listener.data.bind(listener),
       ended: (error) => this.#fail(error ? describeFailure(error) : UNPLUGGED),
     });
     if (this.#terminal) return;
@@ -86,7 +86,8 @@ export class PolledChannel implements Channel {
   #fail(detail: string): void {
     if (!this.#usable) return;
     this.#stop();
-    queueMicrotask(() => this.#listener?.closed(detail));
+    // Not in this turn, which may belong to the code that awaits the last packet.
+    unfakedClock.after(0, () => this.#listener?.closed(detail));
   }
 
   #stop(): void {

@@ -1,9 +1,10 @@
 import { closeSync, constants, openSync } from "node:fs";
 import type { OnReadOpts, Socket, SocketConstructorOpts } from "node:net";
+import type { ChannelListener } from "./channel.js";
 
 export interface TerminalListener {
-  /** The first `length` bytes of the buffer are new. */
-  read(length: number): void;
+  /** As for a channel. Node runs every pending promise between two reads. */
+  data: ChannelListener["data"];
   /** The port has hung up, or reading it failed with `error`. */
   ended(error?: Error): void;
 }
@@ -12,11 +13,12 @@ export interface TerminalListener {
  * Reads an open serial port through Node's own terminal stream, which stays registered with epoll. serialport's poller
  * registers again for every packet. Gives `undefined` where that is not possible, and otherwise a stream to destroy.
  */
-export function readAsTerminal(portFd: number, buffer: Uint8Array, listener: TerminalListener): Socket | undefined {
+export function readAsTerminal(portFd: number, listener: TerminalListener): Socket | undefined {
   const fd = openAgain(portFd);
   if (fd === undefined) return undefined;
+  const buffer = new Uint8Array(4096);
   const callback = (length: number): boolean => {
-    listener.read(length);
+    listener.data(buffer.subarray(0, length), true);
     return true;
   };
   const options: SocketConstructorOpts & { onread: OnReadOpts } = { onread: { buffer, callback } };

@@ -7,6 +7,8 @@ import type { BorrowerMessage, LenderMessage } from "./records.js";
 /** A loan is asked for after this many commands in this time, so that opening the port again is sure to pay. */
 const BURST = 64;
 const BURST_MS = 400;
+/** A response that comes just as a loan runs out is dropped, and the dongle repeats it only after 400 ms. */
+const SHORTEST_RESPONSE_MS = 1000;
 
 export interface BorrowerOutput extends LinkListener {
   tell(message: BorrowerMessage): void;
@@ -22,7 +24,7 @@ export class Borrower {
   readonly #stats: LinkStats;
   readonly #output: BorrowerOutput;
   #loan: Loan | undefined;
-  #canOpenPort = true;
+  #mayBorrow = false;
   #commands = 0;
   #countingSince = 0;
   #askedAt = -Infinity;
@@ -36,12 +38,18 @@ export class Borrower {
     this.#output = output;
   }
 
+  /** The link has come up, perhaps on another port. */
+  begin(): void {
+    this.#mayBorrow = this.#options.timeouts.responseMs >= SHORTEST_RESPONSE_MS;
+    this.#nextIsRepeat = false;
+  }
+
   /** False if the command must go to the link process. */
   send(payload: Uint8Array): boolean {
     if (this.#loan?.send(payload)) return true;
     if (++this.#commands < BURST) return false;
     const now = this.#clock.now();
-    if (this.#canOpenPort && now - this.#countingSince <= BURST_MS) {
+    if (this.#mayBorrow && now - this.#countingSince <= BURST_MS) {
       this.#askedAt = now;
       this.#output.tell({ type: "borrow" });
     }
@@ -83,6 +91,6 @@ export class Borrower {
         log(() => "gave the line back");
       },
     });
-    this.#canOpenPort = this.#loan.start(position, this.#askedAt, (listener) => output.openPort(path, listener));
+    this.#mayBorrow = this.#loan.start(position, this.#askedAt, (listener) => output.openPort(path, listener));
   }
 }

@@ -6,8 +6,8 @@ import type { InlineLink, ShareableLine } from "../inline-link.js";
 import type { Forwarder } from "./forwarder.js";
 import { LOAN_MS, type BorrowerMessage, type Repairs } from "./records.js";
 
-/** Later than the script's own end of the loan, and before the dongle repeats a packet at 400 ms. */
-const RECLAIM_MS = LOAN_MS + 20;
+/** Just after the script's own end of the loan, though timers round, and before the dongle repeats a packet at 400 ms. */
+const RECLAIM_MS = LOAN_MS + 3;
 
 /** What came while the link process read the line without knowing where the script had left it. */
 interface Heard {

@@ -1,8 +1,9 @@
 import type { Clock, Timer } from "../../support/clock.js";
-import { H5Session, type LinePosition } from "../h5/h5-session.js";
+import { H5Session, type LinePosition, type SessionOutput } from "../h5/h5-session.js";
 import type { LinkListener, LinkOptions, LinkStats } from "../link.js";
 import type { BorrowedPort, BorrowedPortListener } from "../ports/borrowed-port.js";
 import { LOAN_MS, type Repairs } from "./records.js";
+import { ResponseGaps } from "./response-gaps.js";
 
 const RENEW_MS = 100;
 /** Fewer commands than this between two renewals save less than the renewal costs. */
@@ -25,6 +26,7 @@ export class Loan {
   readonly #statsAtStart: LinkStats;
   readonly #output: LoanOutput;
   readonly #session: H5Session;
+  readonly #gaps: ResponseGaps;
   #port: BorrowedPort | undefined;
   #endsAt = -Infinity;
   #renewal: Timer | undefined;
@@ -39,20 +41,17 @@ export class Loan {
     this.#statsAtStart = { ...stats };
     this.#sentAtRenewal = stats.packetsSent;
     this.#output = output;
-    // After a stall the session's timeouts mean nothing: the answers went to the link process.
-    const whileHeld: Clock = {
-      now: () => clock.now(),
-      after: (ms, callback) => clock.after(ms, () => this.#holds() && callback()),
-    };
-    this.#session = new H5Session({ ...options, clock: whileHeld }, stats, {
+    const gaps = (this.#gaps = new ResponseGaps(clock, output));
+    const sessionOutput: SessionOutput = {
       write: (bytes) => this.#port?.write(bytes),
-      packet: (payload, endsTurn) => output.packet(payload, endsTurn),
+      packet: gaps.packet.bind(gaps),
       frame: output.frame?.bind(output),
       lost: (cause, detail) => {
         this.end();
         output.lost(cause, detail);
       },
-    });
+    };
+    this.#session = new H5Session(options, stats, sessionOutput, { leavesGaps: false });
   }
 
   /** False if the port cannot be opened. The loan has then ended, as it has if it came too late. */
@@ -63,6 +62,7 @@ export class Loan {
   ): boolean {
     this.#session.continueFrom(position);
     this.#endsAt = askedAt + LOAN_MS;
+    if (!this.#holds()) return true;
     this.#port = open({ data: (bytes) => this.#receive(bytes), failed: () => this.end() });
     if (this.#port) this.#renew();
     else this.end();
@@ -90,6 +90,8 @@ export class Loan {
       duplicates: now.duplicates - start.duplicates,
       damagedFrames: now.damagedFrames - start.damagedFrames,
     });
+    // Last, since the next command may follow at once, and must reach the link process after the line has.
+    this.#gaps.release();
   }
 
   #holds(): boolean {

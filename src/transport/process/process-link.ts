@@ -55,7 +55,7 @@ export class ProcessLink implements Link {
       this.#child?.kill();
     });
     this.#borrower = new Borrower({ ...options, clock: system.clock }, this.stats, {
-      packet: (payload, endsTurn) => listener.packet(payload, endsTurn),
+      packet: listener.packet.bind(listener),
       frame: listener.frame?.bind(listener),
       lost: (cause, detail) => this.#lose(cause, detail),
       tell: (message) => this.#child?.tell(message),
@@ -161,6 +161,7 @@ export class ProcessLink implements Link {
         this.name = message.name;
         this.serialNumber = message.serialNumber;
         this.#live = true;
+        this.#borrower.begin();
         return this.#pendingReset?.resolve();
     }
   }
