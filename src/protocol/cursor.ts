@@ -6,15 +6,20 @@ export function malformed(problem: string): BleError {
   return new BleError("MALFORMED_DATA", problem);
 }
 
-/** The structs now open, outermost first. They hold the earlier fields that lengths and unions refer to. */
-type Scopes = Fields[];
+/** The innermost struct now open. It and those around it hold the earlier fields that lengths and unions refer to. */
+interface Scope {
+  readonly fields: Fields;
+  readonly outer: Scope | undefined;
+}
 
-function fieldIn(scopes: Scopes, name: string): unknown {
-  return scopes.findLast((scope) => name in scope)?.[name];
+function fieldIn(innermost: Scope | undefined, name: string): unknown {
+  let scope = innermost;
+  while (scope && !(name in scope.fields)) scope = scope.outer;
+  return scope?.fields[name];
 }
 
 export class Reader {
-  readonly scopes: Scopes = [];
+  scope: Scope | undefined;
   /** The last count that has no field of its own. */
   announcedCount = 0;
   readonly #bytes: Uint8Array;
@@ -33,7 +38,7 @@ export class Reader {
   }
 
   field(name: string): unknown {
-    return fieldIn(this.scopes, name);
+    return fieldIn(this.scope, name);
   }
 
   u8(): number {
@@ -60,7 +65,7 @@ export class Reader {
 let spare: Uint8Array | undefined;
 
 export class Writer {
-  readonly scopes: Scopes = [];
+  scope: Scope | undefined;
   #bytes = spare ?? new Uint8Array(512);
   #length = 0;
 
@@ -69,7 +74,7 @@ export class Writer {
   }
 
   field(name: string): unknown {
-    return fieldIn(this.scopes, name);
+    return fieldIn(this.scope, name);
   }
 
   unsigned(size: number, value: number): void {

@@ -111,7 +111,7 @@ export class MessageCodec<Api extends ApiVersion = ApiVersion> implements Protoc
     if (!layout) throw malformed(`opcode ${hexNumber(opcode)} is unknown`);
     if (kind === PacketKind.command) return { kind: "command", name: layout.name, fields: layout.args.read(reader) };
     const fields: Fields = { result: u32.read(reader) };
-    reader.scopes.push(fields);
+    reader.scope = { fields, outer: undefined };
     if (fields.result === 0) layout.outputs.readInto(reader, fields);
     return { kind: "response", name: layout.name, fields };
   }

@@ -54,9 +54,10 @@ class Sequence<T> implements Struct<T> {
 
   read(reader: Reader): T {
     const fields: Fields = {};
-    reader.scopes.push(fields);
+    const outer = reader.scope;
+    reader.scope = { fields, outer };
     this.readInto(reader, fields);
-    reader.scopes.pop();
+    reader.scope = outer;
     // The steps have just filled in exactly the keys that this type was derived from.
     return fields as T;
   }
@@ -72,9 +73,10 @@ class Sequence<T> implements Struct<T> {
 
   write(writer: Writer, value: unknown): void {
     if (!isFields(value)) throw malformed(`expected an object, got ${show(value)}`);
-    writer.scopes.push(value);
+    const outer = writer.scope;
+    writer.scope = { fields: value, outer };
     this.writeFrom(writer, value);
-    writer.scopes.pop();
+    writer.scope = outer;
   }
 
   writeFrom(writer: Writer, fields: Fields): void {

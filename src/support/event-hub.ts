@@ -52,9 +52,8 @@ export class EventHub<Events> {
   /** Calls every handler, whatever the others do. False if there was none. */
   emit<Name extends keyof Events & string>(name: Name, sender: unknown, args: Events[Name]): boolean {
     const listeners = this.listeners(name);
-    for (let index = 0; index < listeners.length; index++) {
-      const listener = listeners[index];
-      this.#runtime.guard(() => listener?.(sender, args));
+    for (let index = 0, listener = listeners[0]; listener; listener = listeners[++index]) {
+      this.#runtime.guard(listener, sender, args);
     }
     return listeners.length > 0;
   }

@@ -3,10 +3,15 @@ import type { Clock } from "./clock.js";
 /** Undoes a registration. */
 export type Release = () => void;
 
+type Listener = (reason: Error) => void;
+
 /** A link in a list, since every operation joins and leaves its session's, which a `Set` pays for by rehashing. */
 interface Registration {
+  readonly owner: Lifetime;
   /** Absent once it has left the list. */
-  listener: ((reason: Error) => void) | undefined;
+  listener: Listener | Lifetime | undefined;
+  /** A reason that the listener is not told of. */
+  readonly except: Error | undefined;
   previous: Registration | undefined;
   next: Registration | undefined;
 }
@@ -19,6 +24,7 @@ export class Lifetime {
   #reason: Error | undefined;
   #first: Registration | undefined;
   #last: Registration | undefined;
+  #inParent: Registration | undefined;
 
   /** Why it ended; `undefined` while it lasts. */
   get reason(): Error | undefined {
@@ -36,30 +42,36 @@ export class Lifetime {
   end(reason: Error): void {
     if (this.#reason) return;
     this.#reason = reason;
+    const inParent = this.#inParent;
+    this.#inParent = undefined;
+    if (inParent) inParent.owner.#remove(inParent);
     while (this.#first) {
-      const { listener } = this.#first;
+      const { listener, except } = this.#first;
       this.#remove(this.#first);
-      listener?.(reason);
+      if (typeof listener !== "function") listener?.end(reason);
+      else if (reason !== except) listener(reason);
     }
   }
 
   /** Calls `listener` when this ends, or at once if it has. */
-  onEnd(listener: (reason: Error) => void): Release {
+  onEnd(listener: Listener): Release {
     if (this.#reason) {
       listener(this.#reason);
       return () => undefined;
     }
-    const registration: Registration = { listener, previous: this.#last, next: undefined };
-    if (this.#last) this.#last.next = registration;
-    else this.#first = registration;
-    this.#last = registration;
+    const registration = this.#add(listener, undefined);
     return () => this.#remove(registration);
   }
 
   /** A lifetime that ends with this one at the latest. */
   child(): Lifetime {
-    const child = new Lifetime();
-    child.onEnd(this.onEnd((reason) => child.end(reason)));
+    return this.adopt(new Lifetime());
+  }
+
+  /** Makes a new lifetime end with this one at the latest. */
+  adopt<Child extends Lifetime>(child: Child): Child {
+    if (this.#reason) child.end(this.#reason);
+    else child.#inParent = this.#add(child, undefined);
     return child;
   }
 
@@ -90,6 +102,18 @@ export class Lifetime {
       const timer = clock.after(ms, resolve);
       return () => timer.cancel();
     });
+  }
+
+  protected onEndExcept(except: Error, listener: Listener): void {
+    if (!this.#reason) this.#add(listener, except);
+    else if (this.#reason !== except) listener(this.#reason);
+  }
+
+  #add(listener: Listener | Lifetime, except: Error | undefined): Registration {
+    const registration: Registration = { owner: this, listener, except, previous: this.#last, next: undefined };
+    if (this.#last) this.#last.next = registration;
+    else this.#first = registration;
+    return (this.#last = registration);
   }
 
   #remove(registration: Registration): void {

@@ -43,9 +43,7 @@ export class Operation extends Lifetime {
 
   /** Runs `stop` if this is cut short: by a timeout, by cancelling, or by the end of what it belongs to. */
   onAbort(stop: (reason: Error) => void): void {
-    this.onEnd((reason) => {
-      if (reason !== FINISHED) stop(reason);
-    });
+    this.onEndExcept(FINISHED, stop);
   }
 
   finish(): void {

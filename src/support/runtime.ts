@@ -88,8 +88,8 @@ export class Runtime {
 
   /** What `run` hands to the constructor, for subclasses of `Waitable`. */
   prepare<T>(attempt: Attempt, options: RunOptions, body: WaitableSetup<T>["body"]): WaitableSetup<T> {
-    const operation = new Operation(this.clock, attempt);
-    operation.onEnd((options.lifetime ?? this.#previous ?? this.#session).onEnd((reason) => operation.end(reason)));
+    const owner = options.lifetime ?? this.#previous ?? this.#session;
+    const operation = owner.adopt(new Operation(this.clock, attempt));
     if (options.timeoutMs !== undefined) operation.limit(options.timeoutMs);
     return { operation, body, reportUnobserved: this.report };
   }
@@ -101,9 +101,9 @@ export class Runtime {
   };
 
   /** Calls a user's handler so that its failure, sync or async, is reported and harms nothing else. */
-  guard(handler: () => unknown): void {
+  guard(handler: (sender: unknown, args: unknown) => unknown, sender?: unknown, args?: unknown): void {
     try {
-      const result = handler();
+      const result = handler(sender, args);
       if (result instanceof Promise) result.then(undefined, this.#reportUnlessUserCaused);
     } catch (error) {
       this.#reportUnlessUserCaused(error);

@@ -56,7 +56,9 @@ export class AdvertisingData {
    * @internal
    */
   static received(bytes: Uint8Array): AdvertisingData {
-    return AdvertisingData.#ofPackets([Buffer.from(bytes)]);
+    const copy = Buffer.allocUnsafe(bytes.length);
+    copy.set(bytes);
+    return AdvertisingData.#ofPackets([copy]);
   }
 
   /** One view of two packets. Lists hold the entries of both, and damage to one hides nothing of the other. */

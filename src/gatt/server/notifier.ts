@@ -130,7 +130,11 @@ export class Notifier {
     this.#busy = true;
     try {
       if (mtuExchange) await attLifetime.race(mtuExchange);
-      else if (await this.#offer(item, type)) this.#waiting.shift();
+      else {
+        const { result } = await this.#command(item.message, type);
+        if (result === Result.SUCCESS) this.#accepted(item, type);
+        else await this.#refused(item, result);
+      }
     } catch (error) {
       this.#waiting.shift();
       abandon(item, toError(error));
@@ -139,22 +143,23 @@ export class Notifier {
     this.#pump();
   }
 
-  /** False if it has to be offered again. */
-  async #offer(item: Item, type: number): Promise<boolean> {
+  #accepted(item: Item, type: number): void {
+    const { message } = item;
+    if ("attribute" in message) message.attribute.stored = message.value;
+    if (type === Send.notification) this.#queued.push(item);
+    else this.#unconfirmed = item;
+    this.#waiting.shift();
+  }
+
+  /** Drops the item, throws, or waits until it may be offered again. */
+  async #refused(item: Item, result: number): Promise<void> {
     const { attLifetime, runtime, softDevice } = this.#connection;
     const { message } = item;
-    const { result } = await this.#command(message, type);
-    if (result === Result.SUCCESS) {
-      if ("attribute" in message) message.attribute.stored = message.value;
-      if (type === Send.notification) this.#queued.push(item);
-      else this.#unconfirmed = item;
-      return true;
-    }
     if ("attribute" in message) message.attribute.stored = undefined;
     // The link is less secure than the subscription demands.
     if (result === Result.FORBIDDEN) {
-      item.resolve(false);
-      return true;
+      this.#waiting.shift();
+      return item.resolve(false);
     }
     // Responses overtake events. The one that explains these is on its way: the client has unsubscribed, has begun an
     // MTU exchange or is leaving, ATT has timed out, or the handle already belongs to the next link.
@@ -172,7 +177,6 @@ export class Notifier {
     if (result === Result.RESOURCES && this.#queued.length > 0) {
       await this.#connection.next("gattsHvnTxComplete", attLifetime);
     } else await attLifetime.sleep(runtime.clock, RETRY_MS);
-    return false;
   }
 
   #command(message: Message, type: number): Promise<{ result: number }> {

@@ -18,11 +18,10 @@ export const aPeer: Check = expecting(
 );
 
 /** How many of these deliveries arrived. One that fails does not cut the others short. */
-export async function countReached(deliveries: Promise<boolean>[]): Promise<number> {
-  if (deliveries.length > 1) await Promise.allSettled(deliveries);
-  let reached = 0;
-  for (const delivery of deliveries) if (await delivery) reached++;
-  return reached;
+export function countReached(deliveries: Promise<boolean>[]): Promise<number> {
+  const only = deliveries.length === 1 ? deliveries[0] : undefined;
+  if (only) return only.then(Number);
+  return Promise.allSettled(deliveries).then(async () => (await Promise.all(deliveries)).filter(Boolean).length);
 }
 
 /** The table and its clients, from one `open()` to the `close()` after it. */
@@ -80,7 +79,7 @@ export class Server {
   }
 
   /** Makes `value` the attribute's value, and sends it as one of the `Send` bits in `kinds`. */
-  async notify(
+  notify(
     message: { attribute: Attribute; value: Uint8Array },
     { kinds, peer }: { kinds: number; peer: LinkedPeer | undefined },
     operation: Operation,
@@ -92,22 +91,19 @@ export class Server {
       if (tooLong) throw tooLong;
     }
     attribute.value = value;
-    if (links.length === 0) {
-      await this.table.store(attribute);
-      return 0;
-    }
-    const { session } = this.runtime;
+    if (links.length === 0) return this.table.store(attribute).then(() => 0);
     attribute.sending++;
-    try {
-      return await countReached(
-        links.map(({ notifier, subscriptions }) =>
-          notifier.send(message, () => subscriptions.of(attribute) & kinds, operation),
-        ),
-      );
-    } finally {
-      // The stack stores what it sends, so a notification that waited or was dropped can leave it with an old value.
+    const { session } = this.runtime;
+    const deliveries = links.map(({ notifier, subscriptions }) =>
+      notifier.send(message, () => subscriptions.of(attribute) & kinds, operation),
+    );
+    const reached = countReached(deliveries);
+    // The stack stores what it sends, so a notification that waited or was dropped can leave it with an old value.
+    const restore = (): Promise<number> => {
       const stale = --attribute.sending === 0 && attribute.stored !== attribute.value;
-      if (stale && !session.hasEnded()) await this.table.store(attribute);
-    }
+      return stale && !session.hasEnded() ? this.table.store(attribute).then(() => reached) : reached;
+    };
+    // Not `await` and `finally`: every waiting notification would hold a kilobyte of suspended functions.
+    return reached.then(restore, restore);
   }
 }
