@@ -97,6 +97,7 @@ export class Connection {
   ): Promise<ResponseOf<Name>> {
     // LinkArgs is exactly ArgsOf less this key, which the compiler cannot see for a type parameter.
     const withHandle = Object.assign({ connHandle: this.handle }, args) as ArgsOf<Name>;
+    // Not `await`, which makes twice the garbage for every notification and write.
     return this.softDevice.request(name, withHandle, lifetime).then((response) => {
       const { result }: { result: number } = response;
       // Responses overtake events, so the reason for a refusal may still be on its way.

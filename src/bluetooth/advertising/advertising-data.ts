@@ -56,9 +56,7 @@ export class AdvertisingData {
    * @internal
    */
   static received(bytes: Uint8Array): AdvertisingData {
-    const copy = Buffer.allocUnsafe(bytes.length);
-    copy.set(bytes);
-    return AdvertisingData.#ofPackets([copy]);
+    return AdvertisingData.#ofPackets([Buffer.from(bytes)]);
   }
 
   /** One view of two packets. Lists hold the entries of both, and damage to one hides nothing of the other. */
